@@ -1,0 +1,1 @@
+"""Arrays to numbers: no frames, no I/O, no pydantic."""

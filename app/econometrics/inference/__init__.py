@@ -1,0 +1,1 @@
+"""Estimation for any model that offers a log-likelihood with its scores."""

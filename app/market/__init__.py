@@ -1,0 +1,1 @@
+"""Frames to frames: hours, events, durations and the diurnal curve."""

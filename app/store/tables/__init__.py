@@ -1,0 +1,1 @@
+"""The schema. The migrations must build exactly this."""

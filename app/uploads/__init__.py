@@ -1,0 +1,1 @@
+"""The life of a file: read, check for overlap, store."""

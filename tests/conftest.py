@@ -1,0 +1,27 @@
+"""Fixtures for the whole suite."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+def missing(reason):
+    """Skip for want of something outside the checkout; in CI, where it must be there, fail."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real market data and reference results, which lies beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        missing("the real market data is not in ../shared")
+    return SHARED

@@ -1,0 +1,1 @@
+"""Claim a job, run it, save the outcome."""
