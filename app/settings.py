@@ -16,6 +16,11 @@ class Settings(BaseSettings):
     # Uploads
 
     # Jobs
+    workers: int = Field(2, ge=0, le=256, description="Analyses that this process runs at once.")
+    fit_threads: int | None = Field(None, ge=1, description="Threads a fit may use. Default: all.")
+    lease_seconds: float = Field(30, gt=0, description="A job silent for so long is run again.")
+    poll_seconds: float = Field(1, gt=0, description="How often to look for other processes' work.")
+    shutdown_seconds: float = Field(5, ge=0, description="Time left to running jobs on stopping.")
 
     @property
     def resolved_database_url(self) -> str:
