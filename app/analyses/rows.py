@@ -1,0 +1,102 @@
+"""The flat rows that the routes under an analysis give."""
+
+from datetime import datetime
+
+from pydantic import ConfigDict
+
+from app.analyses.results import Parameter
+from app.analyses.schema import Schema, example
+
+
+class ParameterRow(Parameter):
+    """One parameter of one model. The posterior fields are null under `ml`."""
+
+    model: str
+    mean: float | None
+    """The posterior mean."""
+    sd: float | None
+    q025: float | None
+    q975: float | None
+    autocorrelation: float | None
+    ess: float | None
+
+
+class DiurnalRow(Schema):
+    """The usual duration at one time of day."""
+
+    model_config = example(
+        {
+            "time_of_day": "09:00:01",
+            "seconds_since_midnight": 32401.0,
+            "factor": 2.95,
+            "session": "09:00-15:15",
+        }
+    )
+
+    time_of_day: str
+    """On the exchange's clock."""
+    seconds_since_midnight: float
+    """Runs on past 86,400 in a session that crosses midnight."""
+    factor: float
+    """In seconds."""
+    session: str
+    """The session whose curve this is."""
+
+
+class SeriesRow(Schema):
+    """One duration, and what the model expected of it."""
+
+    model_config = example(
+        {
+            "time": "2016-07-04T09:01:03+09:00",
+            "seconds": 4.0,
+            "factor": 3.2,
+            "adjusted": 1.25,
+            "expected_seconds": 3.5,
+            "residual": 1.14,
+            "regime": None,
+            "price": 4421.0,
+            "volume": 3.0,
+            "scored": True,
+            "psi": 0.09,
+        }
+    )
+
+    time: datetime
+    """When the duration ended. It began `seconds` earlier."""
+    seconds: float
+    factor: float
+    """The diurnal factor at its start, in seconds."""
+    adjusted: float
+    """`seconds` ÷ `factor`."""
+    expected_seconds: float | None
+    """What the model expected at its start."""
+    residual: float | None
+    """`adjusted` ÷ Ψ."""
+    regime: str | None
+    price: float
+    """Of the event that ended it."""
+    volume: float | None
+    """Of the event that ended it."""
+    scored: bool
+    """False during a session's warm-up, which the likelihood leaves out."""
+    psi: float | None
+    """ψ = ln Ψ."""
+    psi_mean: float | None = None
+    """Under `bayes`: the posterior mean of ψ, from thinned draws."""
+    psi_q025: float | None = None
+    """Under `bayes`: the lower end of its 95 % band."""
+    psi_q975: float | None = None
+    """Under `bayes`: the upper end."""
+
+
+class DrawRow(Schema):
+    """One kept draw. Each parameter is a field, named like `alpha` or `alpha_up`."""
+
+    model_config = ConfigDict(extra="allow") | example(
+        {"draw": 1, "log_likelihood": -35303.2, "omega": -0.04, "alpha": 0.038, "beta": 0.946}
+    )
+
+    draw: int
+    """Counted from 1 after the burn-in."""
+    log_likelihood: float

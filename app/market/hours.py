@@ -1,0 +1,85 @@
+"""Trading hours, as times of day on the exchange's clock."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from typing import Literal
+
+DAY = 86_400
+Part = Literal["day", "night", "all"]
+
+_CLOCK = r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9]))?"
+
+
+@dataclass(frozen=True, order=True)
+class Session:
+    """A closed interval in seconds since midnight. `close` exceeds a day if it crosses midnight."""
+
+    open: int
+    close: int
+
+    @property
+    def label(self) -> str:
+        close = self.close - DAY if self.close > DAY else self.close
+        return f"{_clock(self.open)}-{_clock(close)}"
+
+
+@dataclass(frozen=True)
+class Era:
+    """The hours of the sessions that open on or after `since`."""
+
+    since: date
+    sessions: tuple[Session, ...]
+
+
+def parse_sessions(texts: list[str]) -> tuple[Session, ...]:
+    if not 1 <= len(texts) <= 24:
+        raise ValueError("give between 1 and 24 sessions")
+    sessions = sorted(_parse_session(text) for text in texts)
+    tomorrow = Session(sessions[0].open + DAY, sessions[0].close + DAY)
+    for earlier, later in pairwise([*sessions, tomorrow]):
+        if later.open < earlier.close:
+            other = sessions[0] if later is tomorrow else later
+            raise ValueError(f"the sessions {earlier.label} and {other.label} overlap")
+    return tuple(sessions)
+
+
+def _parse_session(text: str) -> Session:
+    match = re.fullmatch(rf"\s*{_CLOCK}\s*[-–]\s*{_CLOCK}\s*", text)
+    parts = [int(part or 0) for part in match.groups()] if match else [99] * 6
+    start, end = (3600 * h + 60 * m + s for h, m, s in (parts[:3], parts[3:]))
+    if start >= DAY or end > DAY:
+        raise ValueError(f"{text!r} is no session: write it like 09:00-11:30")
+    return Session(start, end if end > start else end + DAY)
+
+
+def _clock(seconds: int) -> str:
+    text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
+    return f"{text}:{seconds % 60:02}" if seconds % 60 else text
+
+
+# TOCOM gold: since, day sessions, night sessions. Where a closing auction follows a pause, the
+# session ends at the pause, whose length is set by the rules and is no duration.
+_TOCOM_GOLD = (
+    (date.min, "09:00-11:00 12:30-15:30", ""),
+    (date(2008, 1, 7), "09:00-11:00 12:30-17:30", ""),
+    (date(2009, 5, 7), "09:00-15:30", "17:00-23:00"),
+    (date(2010, 9, 21), "09:00-15:30", "17:00-04:00"),
+    (date(2014, 7, 22), "09:00-15:15", "16:30-04:00"),
+    (date(2016, 9, 20), "08:45-15:10", "16:30-05:25"),
+    (date(2021, 9, 21), "08:45-15:10", "16:30-05:55"),
+    (date(2024, 11, 5), "08:45-15:40", "17:00-05:55"),
+)
+
+
+def tocom_hours(part: Part) -> tuple[Era, ...]:
+    eras = []
+    for since, day, night in _TOCOM_GOLD:
+        texts = {"day": day, "night": night, "all": f"{day} {night}"}[part].split()
+        eras.append(Era(since, parse_sessions(texts) if texts else ()))
+    return tuple(eras)
+
+
+def fixed_hours(texts: list[str]) -> tuple[Era, ...]:
+    return (Era(date.min, parse_sessions(texts)),)
