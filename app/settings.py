@@ -14,6 +14,12 @@ class Settings(BaseSettings):
     database_url: str | None = Field(None, description="Default: SQLite in the data directory.")
 
     # Uploads
+    max_upload_bytes: int = Field(2**30, gt=0, description="The largest request body.")
+    max_line_length: int = Field(65_536, gt=0, description="The longest line, in characters.")
+    max_instruments_per_file: int = Field(5_000, gt=0, description="Contracts or symbols a file.")
+    spool_dir: Path | None = Field(
+        None, description="Holds files while they are read. Default: the system's temporary folder."
+    )
 
     # Jobs
     workers: int = Field(2, ge=0, le=256, description="Analyses that this process runs at once.")
@@ -21,6 +27,10 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(30, gt=0, description="A job silent for so long is run again.")
     poll_seconds: float = Field(1, gt=0, description="How often to look for other processes' work.")
     shutdown_seconds: float = Field(5, ge=0, description="Time left to running jobs on stopping.")
+
+    @property
+    def presence_dir(self) -> Path:
+        return self.data_dir / "workers"
 
     @property
     def resolved_database_url(self) -> str:

@@ -1,0 +1,104 @@
+"""Instruments. Their totals are summed from the published chunks, and so cannot go stale."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from difflib import get_close_matches
+from typing import Any, Literal
+
+from sqlalchemy import Connection, Integer, Row, cast, delete, exists, func, insert, select
+
+from app.errors import NotFound
+from app.store.instants import from_nanoseconds
+from app.store.tables.market_data import PUBLISHED, chunks, instruments, uploads
+
+
+@dataclass(frozen=True)
+class Instrument:
+    id: str
+    product: str | None
+    timezone: str
+    calendar: Literal["tocom"] | None
+    simulated: bool  # any of its ticks
+    rows: int
+    volume: float | None
+    days: int  # calendar dates on its own clock
+    first: datetime
+    last: datetime
+    has_volume: bool  # any of its ticks
+    has_quotes: bool  # any of its ticks
+
+
+_WITH_TOTALS = (
+    select(
+        instruments,
+        func.max(cast(uploads.c.simulated, Integer)).label("simulated"),
+        func.sum(chunks.c.rows).label("rows"),
+        func.sum(chunks.c.volume).label("volume"),
+        func.count(chunks.c.day.distinct()).label("days"),
+        func.min(chunks.c.first_ns).label("first_ns"),
+        func.max(chunks.c.last_ns).label("last_ns"),
+        func.max(cast(chunks.c.has_quotes, Integer)).label("has_quotes"),
+    )
+    .join_from(instruments, chunks, chunks.c.instrument_id == instruments.c.id)
+    .join(uploads, uploads.c.id == chunks.c.upload_id)
+    .where(chunks.c.state == PUBLISHED)
+    .group_by(*instruments.c)
+)
+
+
+def list_instruments(connection: Connection) -> list[Instrument]:
+    # Sorted here, since the two databases collate differently.
+    return sorted(map(_instrument, connection.execute(_WITH_TOTALS)), key=lambda found: found.id)
+
+
+def find_instrument(connection: Connection, id: str) -> Instrument | None:
+    if not id.isprintable():  # no stored name is, and PostgreSQL refuses a NUL
+        return None
+    row = connection.execute(_WITH_TOTALS.where(instruments.c.id == id)).first()
+    return None if row is None else _instrument(row)
+
+
+def get_instrument(connection: Connection, id: str) -> Instrument:
+    if found := find_instrument(connection, id):
+        return found
+    known = sorted(connection.scalars(select(instruments.c.id)))
+    close = [name for name in known if name.casefold().startswith(id.casefold())][:5]
+    if close := close or get_close_matches(id, known):
+        way_out = f"Did you mean {' or '.join(map(repr, close))}?"
+    elif known:
+        way_out = f"GET /v1/instruments lists those stored, such as {known[0]!r}."
+    else:
+        way_out = "Nothing is stored yet: send a tick file to POST /v1/uploads first."
+    raise NotFound("unknown_instrument", f"There is no instrument {id!r}. {way_out}")
+
+
+def add_instrument(
+    connection: Connection, id: str, product: str | None, timezone: str, calendar: str | None
+) -> None:
+    connection.execute(
+        insert(instruments).values(id=id, product=product, timezone=timezone, calendar=calendar)
+    )
+
+
+def drop_empty_instruments(connection: Connection) -> None:
+    has_rows = exists().where(
+        chunks.c.instrument_id == instruments.c.id, chunks.c.state == PUBLISHED
+    )
+    connection.execute(delete(instruments).where(~has_rows))
+
+
+def _instrument(row: Row[*tuple[Any, ...]]) -> Instrument:
+    return Instrument(
+        id=row.id,
+        product=row.product,
+        timezone=row.timezone,
+        calendar=row.calendar,
+        simulated=bool(row.simulated),
+        rows=row.rows,
+        volume=row.volume,
+        days=row.days,
+        first=from_nanoseconds(row.first_ns, row.timezone),
+        last=from_nanoseconds(row.last_ns, row.timezone),
+        has_volume=row.volume is not None,
+        has_quotes=bool(row.has_quotes),
+    )
