@@ -1,0 +1,136 @@
+"""Compiles a function on first use, and keeps the machine code on disk.
+
+numba's own cache has two traps. It misses edits to the functions that a kernel calls from other
+files, and it cannot recognise a closure over functions in a second process. So a kernel's folder
+is named by a hash of everything that it can reach, and nothing else goes into the key.
+"""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core import caching
+
+_announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[str], None]) -> Iterator[None]:
+    """Within this block, `announce` is told a kernel's title before the wait for its compiler."""
+    token = _announce.set(announce)
+    try:
+        yield
+    finally:
+        _announce.reset(token)
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("TICKDUR_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tickdur"
+
+
+class Kernel:
+    """A compiled function of one signature. It releases the GIL, and checks no bounds."""
+
+    def __init__(self, name: str, title: str, signature: str, function: Any) -> None:
+        function.__qualname__ = name  # closures of one template must not share a symbol
+        self._name, self._title = name, title
+        self._signature, self._function = signature, function
+        self._compiled: Callable[..., Any] | None = None
+        self._lock = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.load()(*arguments)
+
+    def load(self) -> Callable[..., Any]:
+        with self._lock:
+            if self._compiled is None:
+                self._compiled = self._compile()
+            return self._compiled
+
+    def _compile(self) -> Callable[..., Any]:
+        digest = source_digest(self._function, self._signature)
+        folder = cache_folder() / f"{self._name}-{digest}"
+        dispatcher = numba.njit(nogil=True, error_model="numpy")(self._function)
+        dispatcher._cache = _cache_in(folder, self._function)
+        with ExitStack() as held:
+            if not any(folder.glob("*.nbc")):
+                if announce := _announce.get():
+                    announce(self._title)
+                with suppress(OSError):  # a cache that cannot be written only costs time
+                    folder.mkdir(parents=True, exist_ok=True)
+                    held.enter_context(FileLock(folder / "lock"))
+            dispatcher.compile(self._signature)
+        dispatcher.disable_compile()
+        return dispatcher  # type: ignore[no-any-return]
+
+
+def source_digest(function: FunctionType, signature: str) -> str:
+    """Covers the files of the functions that `function` reaches, and the constants they read."""
+    files = set(Path(__file__).parent.glob("*.py"))
+    constants = [signature, numba.__version__]
+    waiting, seen = [function], {function}
+    while waiting:
+        current = waiting.pop()
+        files.add(Path(current.__code__.co_filename))
+        reached = [cell.cell_contents for cell in current.__closure__ or ()]
+        reached += [current.__globals__.get(name) for name in current.__code__.co_names]
+        for value in reached:
+            if isinstance(value, FunctionType):
+                constants.append(value.__name__)
+                if value not in seen:
+                    seen.add(value)
+                    waiting.append(value)
+            elif isinstance(value, int | float | tuple):
+                constants.append(repr(value))
+    digest = hashlib.sha256(repr(constants).encode())
+    for source in sorted(file.read_bytes() for file in files):
+        digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def _cache_in(folder: Path, function: FunctionType) -> Any:
+    class Locator(caching._CacheLocator):  # type: ignore[misc]
+        def get_cache_path(self) -> str:
+            return str(folder)
+
+        def get_source_stamp(self) -> str:
+            return folder.name
+
+        def get_disambiguator(self) -> str:
+            # Machines that share a folder must not share an index: writing one is not atomic.
+            machine = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+            return hashlib.sha256(repr(machine).encode()).hexdigest()[:8]
+
+        @classmethod
+        def from_function(cls, *_: Any) -> "Locator":
+            return cls()
+
+    class Implementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        _locator_classes = (Locator,)
+
+    class Cache(caching.FunctionCache):  # type: ignore[misc]
+        _impl_class = Implementation
+
+        def _index_key(self, signature: Any, codegen: Any) -> Any:
+            return signature, codegen.magic_tuple()
+
+        def load_overload(self, *arguments: Any) -> Any:
+            with suppress(Exception):  # a damaged entry is compiled afresh
+                return super().load_overload(*arguments)
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(OSError):
+                self.flush()
+                super().save_overload(*arguments)
+
+    return Cache(function)

@@ -1,0 +1,149 @@
+"""A model's structure, and the data laid out for it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from app.econometrics.arrays import Flags, Floats, Integers
+from app.econometrics.compiled.lanes import across_lanes, new_rows
+from app.econometrics.duration.forms import LINEAR, LOGARITHMIC, Form, duration
+from app.econometrics.duration.recursion import PATH, VALUES, Purpose, memory_shape, recursion
+from app.econometrics.inference.likelihood import Parameter
+
+_UNWANTED = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Which terms the recursion has."""
+
+    form: Form
+    order: tuple[int, int] = (1, 1)
+    covariates: tuple[str, ...] = ()
+    regimes: tuple[str | None, ...] = (None,)
+
+    @property
+    def depth(self) -> int:
+        return max(self.order)
+
+    @cached_property
+    def block(self) -> tuple[str, ...]:
+        """The names of one regime's coefficients, in the recursion's order."""
+        p, q = self.order
+        second = _lags(self.form.second[0], p) if self.form.second else ()
+        return ("omega", *_lags("alpha", p), *_lags("beta", q), *second, *self.covariates)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        blocks = [Parameter(name, regime) for regime in self.regimes for name in self.block]
+        return (*blocks, *(Parameter(name) for name in self.form.powers or ()))
+
+    def split(self, thetas: Floats) -> "Coefficients":
+        """Views into `thetas`, whose last axis runs over the parameters."""
+        p, q = self.order
+        count, size = len(self.regimes), len(self.block)
+        blocks = thetas[..., : count * size].reshape(*thetas.shape[:-1], count, size)
+        ends = [1, 1 + p, 1 + p + q, size - len(self.covariates)]
+        omega, alpha, beta, second, gamma = np.split(blocks, ends, axis=-1)
+        powers = thetas[..., count * size : len(self.parameters)]
+        return Coefficients(omega[..., 0], alpha, beta, second, gamma, powers)
+
+    def rescaled(self, thetas: Floats, scale: float, covariate_scales: Floats) -> Floats:
+        """The same model, for durations and covariates multiplied by these scales."""
+        thetas = thetas.copy()
+        of = self.split(thetas)
+        if self.form.link is LOGARITHMIC:
+            of.omega[:] += (1 - of.beta.sum(axis=-1)) * np.log(scale)
+        else:
+            stretch = scale ** (1 if self.form.link is LINEAR else of.powers[..., :1])
+            of.omega[:] *= stretch
+            for terms in (of.alpha, of.second, of.gamma):
+                terms *= np.asarray(stretch)[..., None]
+        if self.form.news is duration:
+            of.alpha[:] /= scale
+        of.gamma[:] /= covariate_scales
+        return thetas
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The last axes run over regimes, then over lags or covariates."""
+
+    omega: Floats
+    alpha: Floats
+    beta: Floats
+    second: Floats
+    gamma: Floats
+    powers: Floats
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A row a duration. `regime` and `covariates` are known when it starts."""
+
+    x: Floats
+    given: Floats  # ψ where the recursion starts or restarts, else NaN
+    scored: Flags
+    regime: Integers
+    covariates: Floats
+
+    @cached_property
+    def log_x(self) -> Floats:
+        return np.log(self.x)
+
+    def rescaled(self, scale: float, covariate_scales: Floats) -> Self:
+        return replace(
+            self,
+            x=self.x * scale,
+            given=self.given + np.log(scale),
+            covariates=np.ascontiguousarray(self.covariates * covariate_scales),
+        )
+
+
+def starting_values(opens: Flags, depth: int, mean: float) -> Floats:
+    """`Observations.given`: Ψ is `mean` for `depth` durations from each place where it opens."""
+    position = np.arange(len(opens))
+    since = position - np.maximum.accumulate(np.where(opens, position, 0))
+    return np.where(since < depth, np.log(mean), np.nan)
+
+
+def run_lanes(
+    structure: Structure,
+    data: Observations,
+    thetas: Floats,
+    purpose: Purpose,
+    psi: Floats = _UNWANTED,
+    jacobian: Floats = _UNWANTED,
+) -> Floats:
+    """One pass of the recursion for up to `purpose.width` rows of `thetas`: a row of sums each."""
+    size = len(structure.parameters)
+    slots, memory = memory_shape(structure.depth, size)
+    sums = new_rows(1 + size + size * (size + 1) // 2, purpose.width)
+    recursion(structure.form, purpose)(
+        *(data.x, data.log_x, data.given, data.scored, data.regime, data.covariates),
+        *(*structure.order, slots, across_lanes(thetas[:, :size], purpose.width)),
+        *(new_rows(memory, purpose.width), sums, psi, jacobian),
+    )
+    return sums[:, : len(thetas)].T
+
+
+def filter_psi(structure: Structure, data: Observations, theta: Floats) -> Floats:
+    """ψ of every duration."""
+    psi = np.empty((1, len(data.x)))
+    run_lanes(structure, data, theta[None], PATH, psi)
+    return np.asarray(psi[0])
+
+
+def filter_many(structure: Structure, data: Observations, thetas: Floats) -> Floats:
+    """ψ of every duration, in a row for each row of `thetas`."""
+    psi = np.empty((len(thetas), len(data.x)))
+    for first in range(0, len(thetas), VALUES.width):
+        part = slice(first, first + VALUES.width)
+        run_lanes(structure, data, thetas[part], VALUES, psi[part])
+    return psi
+
+
+def _lags(name: str, count: int) -> tuple[str, ...]:
+    return tuple(name if lag == 1 else f"{name}{lag}" for lag in range(1, count + 1))

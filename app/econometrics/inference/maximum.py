@@ -1,0 +1,125 @@
+"""Maximum likelihood: Newton's method from the best climbs, and the proof that it arrived."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.econometrics.arrays import Flags, Floats
+from app.econometrics.inference.ascent import Summit, climb, free_to_move
+from app.econometrics.inference.likelihood import Likelihood
+
+# The Newton decrement g′(−H)⁻¹g is the squared distance to the optimum in standard errors.
+_CONVERGED = 1e-3
+_EXACT = 1e-6
+_NEWTON_STEPS = 40
+_RIVAL = 2.0  # a climb that ended this close to the best may yet overtake it
+_SINGULAR = 1e-11  # the least eigenvalue of the information, scaled to a unit diagonal
+_FLAT = 1e-5  # the least curvature, as a share of the information's
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """On the working scale."""
+
+    theta: Floats
+    log_likelihood: float
+    covariance: Floats | None  # the inverse of minus the Hessian
+    problem: str | None  # why this is no proven maximum
+
+    @property
+    def converged(self) -> bool:
+        return self.problem is None
+
+
+def maximise(likelihood: Likelihood, starts: Floats) -> Estimate | None:
+    """The highest point reached from any row of `starts`; None if none is admissible."""
+    with np.errstate(all="ignore"):
+        summits = climb(likelihood, starts)
+        rivals = [each for each in summits[:3] if each.value > summits[0].value - _RIVAL]
+        estimates = [_newton(likelihood, summit) for summit in rivals]
+    # Of two ends of equal height, take the proven one.
+    return max(
+        estimates, key=lambda each: each.log_likelihood + 1e-3 * each.converged, default=None
+    )
+
+
+def sandwich(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Floats:
+    """White's (1982) covariance, which does not trust the error distribution."""
+    scores = likelihood.scores(theta)[1]
+    return covariance @ (scores @ scores.T) @ covariance
+
+
+def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
+    lower, upper = likelihood.bounds
+    for remaining in range(_NEWTON_STEPS, -1, -1):
+        free = free_to_move(at.theta, at.gradient, lower, upper)
+        axes, identified = _axes(at.information, free)
+        curvature = _curvature(likelihood, at, axes)
+        if curvature is None:
+            problem = "the estimate lies at the edge of the admissible parameters"
+            return Estimate(at.theta, at.value, None, problem)
+        bends, turn = np.linalg.eigh(curvature)
+        axes = axes @ turn
+        slope = axes.T @ at.gradient
+        # Taking each curvature's size makes the step go uphill at a saddle too.
+        step = slope / np.maximum(np.abs(bends), _FLAT)
+        decrement = float(step @ slope)
+        if decrement < _EXACT or not remaining:
+            break
+        higher = _search_line(likelihood, at, axes @ step)
+        if higher is None or (higher.value - at.value < _EXACT and decrement < _CONVERGED):
+            break
+        at = higher
+
+    if not free.all():
+        names = ", ".join(likelihood.parameters[j].label for j in np.flatnonzero(~free))
+        return Estimate(at.theta, at.value, None, f"{names} ran to the limit of its range")
+    if not identified or abs(bends[0]) <= _FLAT:
+        problem = "the Hessian is singular, so the data do not tell all the parameters apart"
+        return Estimate(at.theta, at.value, None, problem)
+    if bends[0] < 0:
+        return Estimate(at.theta, at.value, None, "the Hessian is not negative definite")
+    covariance = (axes / bends) @ axes.T
+    if decrement > _CONVERGED:
+        return Estimate(at.theta, at.value, covariance, "the gradient is not zero at the end")
+    # So close to the top, a last step gains digits and changes no height worth measuring.
+    theta = np.clip(at.theta + axes @ step, lower, upper) if decrement < _EXACT else at.theta
+    return Estimate(theta, at.value, covariance, None)
+
+
+def _axes(information: Floats, free: Flags) -> tuple[Floats, bool]:
+    """Columns of about one standard error that are uncorrelated, and whether none is missing.
+
+    Differences along these keep their digits however collinear the parameters are.
+    """
+    diagonal = np.diag(information)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    sizes, directions = np.linalg.eigh((information * np.outer(scale, scale))[np.ix_(free, free)])
+    kept = sizes > _SINGULAR
+    axes = np.zeros((len(free), kept.sum()))
+    axes[free] = scale[free, None] * directions[:, kept] / np.sqrt(sizes[kept])
+    return axes, bool(kept.all())
+
+
+def _curvature(likelihood: Likelihood, at: Summit, axes: Floats) -> Floats | None:
+    """Minus the Hessian along `axes`, from central differences of the analytic gradient."""
+    count = axes.shape[1]
+    # Across a kink, a short difference would measure the kink and not the hill.
+    length = 0.01 if likelihood.smooth else 0.2
+    for _ in range(4 if count else 0):
+        around = likelihood.slopes(at.theta + length * np.vstack([axes.T, -axes.T]))
+        if np.isfinite(around.value).all():
+            curvature = (around.gradient[count:] - around.gradient[:count]) @ axes / (2 * length)
+            return np.asarray((curvature + curvature.T) / 2)
+        length /= 10
+    return None
+
+
+def _search_line(likelihood: Likelihood, at: Summit, step: Floats) -> Summit | None:
+    for shares in ([1.0], [0.5, 0.2], [0.05, 0.01], [1e-3, 1e-4]):
+        thetas = np.clip(at.theta + np.outer(shares, step), *likelihood.bounds)
+        there = likelihood.slopes(thetas)
+        row = int(there.value.argmax())
+        if there.value[row] > at.value:
+            return Summit(thetas[row], there.value[row], there.gradient[row], there.information[row])
+    return None

@@ -1,0 +1,29 @@
+"""What the independence sampler proposes from."""
+
+from dataclasses import dataclass
+from math import lgamma, log, pi
+
+import numpy as np
+
+from app.econometrics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class StudentT:
+    """Its tails outlast the posterior's, so that the chain cannot stick in one."""
+
+    mean: Floats
+    root: Floats  # lower triangular; root·root′ is the scale matrix
+    freedom: float
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        normal = rng.standard_normal((count, len(self.mean)))
+        stretch = np.sqrt(self.freedom / rng.chisquare(self.freedom, count))
+        return self.mean + stretch[:, None] * normal @ self.root.T
+
+    def log_density(self, thetas: Floats) -> Floats:
+        size, freedom = len(self.mean), self.freedom
+        distance = (((thetas - self.mean) @ np.linalg.inv(self.root).T) ** 2).sum(axis=1)
+        constant = lgamma((freedom + size) / 2) - lgamma(freedom / 2) - size / 2 * log(freedom * pi)
+        constant -= np.log(np.diag(self.root)).sum()
+        return np.asarray(constant - (freedom + size) / 2 * np.log1p(distance / freedom))
