@@ -22,6 +22,11 @@ class Window:
     start_ns: int | None
     end_ns: int | None
 
+    def of_steps(self, step: int) -> "Window":
+        """All of each step of the clock that starts inside this window."""
+        bounds = (self.start_ns, self.end_ns)
+        return Window(*(None if at is None else -(-at // step) * step for at in bounds))
+
     def cut(self, series: pl.DataFrame) -> pl.DataFrame:
         if self.start_ns is not None:
             series = series.filter(pl.col("time").dt.epoch("ns") >= self.start_ns)

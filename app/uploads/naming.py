@@ -1,0 +1,54 @@
+"""The names under which a file's instruments are stored."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+
+from app.errors import Invalid
+from app.ingest.contracts import Contract
+from app.ingest.order import TickRun
+from app.uploads.options import MAX_NAME_LENGTH
+
+
+@dataclass(frozen=True)
+class NamedRun:
+    id: str
+    product: str | None
+    run: TickRun
+
+
+def name_from_file(filename: str | None) -> str | None:
+    # A Windows path splits at both kinds of slash.
+    return _usable(PureWindowsPath(filename or "").stem) or None
+
+
+def name_runs(runs: Mapping[Contract, TickRun], name: str | None) -> list[NamedRun]:
+    """`name` renames a file's one instrument, or stands for the product of its several."""
+    products = sorted({contract.product for contract in runs})
+    if name and len(products) > 1:
+        raise Invalid(
+            "several_products",
+            f"One name cannot stand for the file's several products ({', '.join(products):.200}). "
+            "Leave out `instrument`, and each contract is stored under its own name.",
+        )
+    named = []
+    for contract, run in runs.items():
+        if name and len(runs) == 1:
+            id, product = name, contract.product
+        else:
+            product = name or contract.product
+            id = "-".join(filter(None, [product, _usable(contract.terms)])) or "unnamed"
+        if product and contract.is_option:
+            product += "-options"
+        named.append(NamedRun(id, product or None, run))
+    [(commonest, count)] = Counter(each.id for each in named).most_common(1)
+    if count > 1:
+        detail = f"Several of the file's symbols would be stored as {commonest!r}. Rename them."
+        raise Invalid("ambiguous_symbols", detail)
+    return sorted(named, key=lambda each: each.id)
+
+
+def _usable(text: str) -> str:
+    kept = "".join(each if each.isprintable() and each != "/" else "-" for each in text)
+    return kept[:MAX_NAME_LENGTH].strip(". ")

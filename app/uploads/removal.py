@@ -1,0 +1,39 @@
+"""Taking ticks back. They vanish in one transaction; their bytes go afterwards, a few at a time."""
+
+from datetime import UTC, datetime, timedelta
+
+from app.store import chunks, instruments, ticks, uploads
+from app.store.database import Database
+
+_CHUNKS_A_TRANSACTION = 32
+# An upload that is still hidden after this long belonged to a process that died.
+_ABANDONED_AFTER = timedelta(days=1)
+
+
+def delete_upload(database: Database, id: str) -> None:
+    with database.write() as connection:
+        uploads.lock_market_data(connection)
+        uploads.get_upload(connection, id)
+        uploads.retire_upload(connection, id)
+        instruments.drop_empty_instruments(connection)
+    purge(database)
+
+
+def delete_instrument(database: Database, id: str) -> None:
+    with database.write() as connection:
+        uploads.lock_market_data(connection)
+        instruments.get_instrument(connection, id)
+        ticks.remove_ticks(connection, id, None, None)
+        instruments.drop_empty_instruments(connection)
+    purge(database)
+
+
+def purge(database: Database) -> None:
+    """Frees what is retired or abandoned. Any process may call it at any time."""
+    deleted = _CHUNKS_A_TRANSACTION
+    while deleted == _CHUNKS_A_TRANSACTION:
+        with database.write() as connection:
+            uploads.lock_market_data(connection)
+            uploads.retire_abandoned_uploads(connection, datetime.now(UTC) - _ABANDONED_AFTER)
+            deleted = chunks.delete_retired_chunks(connection, _CHUNKS_A_TRANSACTION)
+            uploads.delete_retired_uploads(connection)

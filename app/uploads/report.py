@@ -1,0 +1,54 @@
+"""The answer to an upload."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+
+
+class FileFormat(BaseModel):
+    """How the file was read."""
+
+    layout: str = Field(description="`tocom` or `plain`.", examples=["tocom"])
+    encoding: str = Field(description="The text's encoding.", examples=["cp932"])
+    timezone: str = Field(description="The instruments' clock.", examples=["Asia/Tokyo"])
+
+
+class SkippedRows(BaseModel):
+    """Rows that were left out for one reason."""
+
+    reason: str = Field(description="A stable code.", examples=["zero_volume"])
+    count: int = Field(description="How many rows.", examples=[2])
+    lines: list[int] = Field(description="The first 20 line numbers.", examples=[[7, 12]])
+
+
+class UploadedInstrument(BaseModel):
+    """What the file holds of one instrument."""
+
+    id: str = Field(description="The instrument's name.", examples=["gold-201706"])
+    rows: int = Field(description="Ticks.", examples=[5])
+    volume: float | None = Field(description="Their total volume, if known.", examples=[11])
+    days: int = Field(description="Dates with a tick, on the instrument's clock.", examples=[1])
+    first: datetime = Field(description="The first tick.", examples=["2016-07-04T09:05:10+09:00"])
+    last: datetime = Field(description="The last tick.", examples=["2016-07-04T09:05:13+09:00"])
+
+
+class UploadSummary(BaseModel):
+    """What identifies an upload, and its totals."""
+
+    id: str | None = Field(description="Null in a dry run.", examples=["5f0c2a9d41b7e386"])
+    filename: str | None = Field(description="As it was sent.", examples=["ticks.csv"])
+    sha256: str = Field(description="Of the file's bytes.", examples=["9f86d081884c7d65…"])
+    created_at: datetime = Field(description="When it came.", examples=["2016-07-04T07:00:00Z"])
+    simulated: bool = Field(description="Whether the ticks are simulated.", examples=[False])
+    rows_read: int = Field(description="`rows_stored` plus the skipped rows.", examples=[7])
+    rows_stored: int = Field(description="Or, in a dry run, that would be.", examples=[5])
+
+
+class UploadReport(UploadSummary):
+    """What was read from a file, and what became of each row."""
+
+    dry_run: bool = Field(description="If true, nothing was stored.", examples=[False])
+    format: FileFormat = Field(description="How the file was read.")
+    skipped: list[SkippedRows] = Field(description="The rows that were left out, by reason.")
+    warnings: list[str] = Field(description="What was assumed or changed.", examples=[[]])
+    instruments: list[UploadedInstrument] = Field(description="By name.")
