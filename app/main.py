@@ -1,19 +1,62 @@
 """Builds the application: the one place where parts are wired together."""
 
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+
 from fastapi import FastAPI
 
 from app import __version__
-from app.api import instruments, uploads
+from app.api import analyses, analysis_rows, health, instruments, uploads
+from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
+from app.jobs.board import JobBoard
 from app.settings import Settings
 from app.store.database import Database
+from app.store.migrate import migrate, require_current_schema
+from workers.local import local_pool
+from workers.sweeper import sweeping
+
+
+def open_database(settings: Settings) -> Database:
+    """An embedded database is migrated. A shared one is only checked: others may be using it."""
+    database = Database(settings.resolved_database_url)
+    if database.is_sqlite:
+        migrate(database)
+    else:
+        require_current_schema(database)
+    return database
 
 
 def create_app(settings: Settings) -> FastAPI:
-    app = FastAPI(title="tickdur", version=__version__)
+    database = open_database(settings)
+    board = JobBoard(database)
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        background = ExitStack()
+        background.callback(database.close)
+        try:
+            background.enter_context(sweeping(board, settings))
+            if settings.workers:
+                background.enter_context(local_pool(board, settings))
+            yield
+        finally:
+            await asyncio.to_thread(background.close)
+
+    app = FastAPI(
+        title="tickdur",
+        summary="Turns tick files into fitted models of the time between trades.",
+        version=__version__,
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+    )
     app.state.settings = settings
-    app.state.database = Database(settings.resolved_database_url)
+    app.state.database = database
+    app.state.board = board
     install_error_handlers(app)
-    app.include_router(uploads.router)
-    app.include_router(instruments.router)
+    install_docs(app)
+    for resource in (uploads, instruments, analyses, analysis_rows, health):
+        app.include_router(resource.router)
     return app

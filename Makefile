@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run test install lint bench check-wheel
+
+run: $(VENV)/.runtime
+	$(BIN)/tickdur serve --demo $(ARGS)
+
+test: install
+	$(BIN)/python -m pytest $(ARGS)
+
+install: $(VENV)/.development
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Installs the wheel in an empty environment outside the checkout, and runs the command from there.
+check-wheel: install
+	work=$$(mktemp -d) && trap 'rm -rf "$$work"' EXIT && \
+	$(BIN)/python -m build --outdir "$$work" . >/dev/null && \
+	$(PYTHON) -m venv "$$work/venv" && \
+	"$$work/venv/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt "$$work"/*.whl && \
+	TEST_TICKDUR_COMMAND="$$work/venv/bin/tickdur" $(BIN)/python -m pytest tests/acceptance/test_first_run.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tickdur needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing tickdur into $(VENV)"
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing tickdur and its development tools into $(VENV)"
+	$(INSTALL) -e '.[cluster,dev]'
+	@touch $@ $(VENV)/.runtime

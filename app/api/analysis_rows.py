@@ -1,0 +1,50 @@
+"""The flat rows under a finished analysis."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.analyses.rows import DiurnalRow, DrawRow, ParameterRow, SeriesRow
+from app.api.analyses import Reference
+from app.api.dependencies import DatabaseDep
+from app.api.paging import LIST_RESPONSES, PageDep, SeriesPageDep
+from app.jobs.outcomes import read_rows
+
+router = APIRouter(prefix="/v1/analyses/{id}", tags=["Results"], responses=LIST_RESPONSES)
+
+ModelName = Annotated[str | None, Query(description="A fit's name. Default: the best.")]
+
+
+@router.get("/parameters", response_model=list[ParameterRow])
+def list_parameters(
+    id: Reference,
+    database: DatabaseDep,
+    page: PageDep,
+    model: Annotated[str | None, Query(description="A fit's name. Default: all of them.")] = None,
+) -> Response:
+    """One row for each model and parameter."""
+    return page.of_frame(*read_rows(database, id, "parameters", model))
+
+
+@router.get("/diurnal", response_model=list[DiurnalRow])
+def list_diurnal_factors(
+    id: Reference, database: DatabaseDep, page: PageDep, model: ModelName = None
+) -> Response:
+    """The usual duration by time of day, which all models of an analysis share."""
+    return page.of_frame(*read_rows(database, id, "diurnal", model))
+
+
+@router.get("/series", response_model=list[SeriesRow])
+def list_series(
+    id: Reference, database: DatabaseDep, page: SeriesPageDep, model: ModelName = None
+) -> Response:
+    """Each duration beside what the model expected. Times are on the exchange's clock."""
+    return page.of_series(*read_rows(database, id, "series", model), peaks="seconds")
+
+
+@router.get("/draws", response_model=list[DrawRow])
+def list_draws(
+    id: Reference, database: DatabaseDep, page: PageDep, model: ModelName = None
+) -> Response:
+    """The posterior draws kept after the burn-in, under `method: bayes`."""
+    return page.of_frame(*read_rows(database, id, "draws", model))

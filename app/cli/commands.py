@@ -1,0 +1,101 @@
+"""The commands and their options."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app import __version__
+from app.cli.terminal import explained_errors
+
+cli = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tickdur {__version__}")
+        raise typer.Exit
+
+
+@cli.callback()
+def tickdur(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Turn tick files into fitted models of the time between trades."""
+
+
+@cli.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=0, help="Analyses run at once. Default: TICKDUR_WORKERS, or 2."),
+    ] = None,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Load simulated gold ticks and run the default study.")
+    ] = False,
+) -> None:
+    """Run the HTTP API and its workers."""
+    from app.cli.serve import run_service
+
+    with explained_errors():
+        run_service(host, port, workers, demo)
+
+
+@cli.command()
+def migrate() -> None:
+    """Create the database's tables, or bring them up to this version."""
+    from app.settings import Settings
+    from app.store.database import Database
+    from app.store.migrate import migrate
+
+    with explained_errors():
+        database = Database(Settings().resolved_database_url)
+        migrate(database)
+        database.close()
+    print(f"The database is ready for tickdur {__version__}.")
+
+
+@cli.command()
+def fit(
+    files: Annotated[
+        list[Path], typer.Argument(exists=True, dir_okay=False, metavar="FILE...", help="Ticks.")
+    ],
+    instrument: Annotated[
+        str | None,
+        typer.Option(
+            help="Which of the files' instruments to fit, or else a name for their ticks."
+        ),
+    ] = None,
+    sessions: Annotated[
+        str | None, typer.Option(help="day, night, all, or hours: 09:00-11:30,12:30-15:25.")
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(help="A preset, or a model as JSON. Repeat it. Default: Sunada's five."),
+    ] = None,
+    bayes: Annotated[bool, typer.Option("--bayes", help="Sample the posterior too.")] = False,
+    request: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="A JSON request. Options override it."),
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The IANA zone of the exchange's clock.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the analysis as JSON.")] = False,
+    url: Annotated[str | None, typer.Option(help="Fit on this running service.")] = None,
+) -> None:
+    """Fit models to tick files, and print the estimates."""
+    from app.cli.fit import build_request, fit_files
+
+    with explained_errors():
+        body = build_request(request, instrument, sessions, model or [], bayes)
+        fit_files(files, body, timezone, url, as_json)

@@ -1,0 +1,133 @@
+"""`tickdur fit`: upload, analyse and print, here or on a running service."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, Protocol
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from app.cli.report import print_report
+from app.cli.terminal import note, printable
+from app.errors import Invalid
+
+Document = dict[str, Any]
+ShowProgress = Callable[[float, str], None]
+
+
+class Service(Protocol):
+    """Takes and gives the documents of the HTTP API."""
+
+    def upload(self, file: Path, options: Document) -> Document: ...
+
+    def analyse(self, request: Document, progress: ShowProgress) -> Document: ...
+
+
+def build_request(
+    file: Path | None, instrument: str | None, sessions: str | None, models: list[str], bayes: bool
+) -> Document:
+    request = _json_object(file.read_bytes(), str(file)) if file else {}
+    if instrument is not None:
+        request["instrument"] = instrument
+    if sessions is not None:
+        hours = [part.strip() for part in sessions.split(",")] if ":" in sessions else sessions
+        sample = request.get("sample", {})
+        if isinstance(sample, dict):  # anything else is refused with the rest of the request
+            request["sample"] = sample | {"sessions": hours}
+    if models:
+        request["models"] = [
+            _json_object(model, "--model") if model.startswith("{") else model for model in models
+        ]
+    if bayes:
+        request["method"] = "bayes"
+    return request
+
+
+def fit_files(
+    files: list[Path], request: Document, timezone: str | None, url: str | None, as_json: bool
+) -> None:
+    options = {} if timezone is None else {"timezone": timezone}
+    with _progress_bar() as progress, _open_service(url) as service:
+        progress(0, "reading the ticks")
+        instrument = _upload(service, files, request.get("instrument"), options)
+        analysis = service.analyse(request | {"instrument": instrument}, progress)
+    if as_json:
+        print(json.dumps(analysis, indent=2))
+    if error := analysis["error"]:
+        raise Invalid(error["code"], error["detail"])
+    if analysis["result"] is None:
+        raise Invalid("cancelled", "The analysis was cancelled on the service.")
+    if not as_json:
+        print_report(analysis)
+
+
+def _open_service(url: str | None) -> AbstractContextManager[Service]:
+    if url is not None:
+        from app.cli.remote import remote_service
+
+        return remote_service(url)
+    from app.settings import Settings
+    from workers.child_main import cap_library_threads
+
+    cap_library_threads(Settings().fit_threads)
+    from app.cli.in_process import throwaway_service
+
+    return throwaway_service()
+
+
+def _upload(service: Service, files: list[Path], wanted: Any, options: Document) -> Any:
+    """Stores the files, and gives the instrument to fit."""
+    if wanted is not None:
+        # Read without a name, a file shows whether `wanted` is one of its own instruments.
+        previews = (service.upload(file, options | {"dry_run": True}) for file in files)
+        if not all(wanted in _ticks_by_instrument(preview) for preview in previews):
+            options = options | {"instrument": wanted}
+    contents = []
+    for file in files:
+        report = service.upload(file, options)
+        contents.append(_ticks_by_instrument(report))
+        for warning in report["warnings"]:
+            note(f"Warning: {file.name}: {warning}")
+    ticks = sum(contents, Counter[str]())
+    if wanted in list(ticks):
+        return wanted
+    names = ", ".join(name for name, _ in ticks.most_common())
+    busiest = max(ticks, key=ticks.__getitem__)
+    if not all(busiest in content for content in contents):
+        raise Invalid(
+            "several_instruments",
+            f"The files hold different instruments ({names}). Give --instrument NAME to read "
+            "them as one, or fit them one at a time.",
+        )
+    if len(ticks) > 1:
+        note(f"Fitting {busiest}, the most traded of {names}. --instrument picks another.")
+    return busiest
+
+
+def _ticks_by_instrument(report: Document) -> Counter[str]:
+    return Counter({each["id"]: each["rows"] for each in report["instruments"]})
+
+
+def _json_object(text: str | bytes, source: str) -> Document:
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Invalid("invalid_json", f"{source} is not valid JSON: {error}.") from error
+    if not isinstance(document, dict):
+        raise Invalid("invalid_json", f"{source} must hold a JSON object, as in {{…}}.")
+    return document
+
+
+@contextmanager
+def _progress_bar() -> Iterator[ShowProgress]:
+    console = Console(stderr=True)
+    stage_column = TextColumn("{task.description}", markup=False)
+    columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), stage_column)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("starting", total=1)
+        yield lambda done, stage: bar.update(task, completed=done, description=printable(stage))

@@ -1,0 +1,64 @@
+"""A running service, reached over HTTP."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from app.errors import TickdurError, Unavailable
+
+_REFRESH_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class RemoteService:
+    client: httpx.Client
+
+    def upload(self, file: Path, options: dict[str, Any]) -> dict[str, Any]:
+        with file.open("rb") as content:
+            query = options | {"filename": file.name}
+            return _document(self.client.post("/v1/uploads", params=query, content=content))
+
+    def analyse(
+        self, request: dict[str, Any], progress: Callable[[float, str], None]
+    ) -> dict[str, Any]:
+        analysis = _document(self.client.post("/v1/analyses", json=request))
+        path = f"/v1/analyses/{analysis['id']}"
+        try:
+            while analysis["status"] in ("queued", "running"):
+                progress(analysis["progress"], analysis["stage"] or analysis["status"])
+                analysis = _document(self.client.get(path, params={"wait": _REFRESH_SECONDS}))
+        except KeyboardInterrupt:
+            with suppress(httpx.HTTPError):
+                self.client.post(f"{path}/cancel", timeout=5)
+            raise
+        return analysis
+
+
+@contextmanager
+def remote_service(url: str) -> Iterator[RemoteService]:
+    try:
+        # A large upload is answered only once it has been stored.
+        with httpx.Client(base_url=url, timeout=httpx.Timeout(3600, connect=10)) as client:
+            yield RemoteService(client)
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        raise Unavailable(
+            "service_unreachable",
+            f"The service cannot be reached ({error}). Check --url, and that `tickdur serve` runs.",
+        ) from error
+
+
+def _document(response: httpx.Response) -> dict[str, Any]:
+    with suppress(ValueError):
+        match response.json():
+            case {"code": str(code), "detail": str(detail)} if response.is_error:
+                raise TickdurError(code, detail)
+            case {"id": _} as document if response.is_success:
+                return dict(document)
+    raise Unavailable(
+        "unexpected_answer",
+        f"The answer (HTTP {response.status_code}) is not a tickdur service's. Check --url.",
+    )

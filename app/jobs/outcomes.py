@@ -1,0 +1,67 @@
+"""What an analysis leaves behind: made ready for the database, and read back as rows."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from app import __version__
+from app.analyses.kinds import parse_request, parse_result, read_table, run_analysis
+from app.analyses.tables import TableName
+from app.errors import Conflict, NotFound
+from app.jobs.attempts import Success
+from app.jobs.submissions import request_columns, resolve
+from app.store import analyses
+from app.store.analyses import UNFINISHED
+from app.store.database import Database
+
+
+def compute(
+    database: Database, request: dict[str, Any], progress: Callable[[float, str], None]
+) -> Success:
+    outcome = run_analysis(database, parse_request(request), progress)
+    columns = request_columns(outcome.request) | {
+        "result": outcome.result.model_dump(mode="json", by_alias=True),
+        "state": outcome.state,
+        "fingerprint": outcome.fingerprint,
+        "timezone": outcome.timezone,
+        "version": __version__,
+    }
+    return Success(columns, {name: _parquet(table) for name, table in outcome.tables.items()})
+
+
+def read_rows(
+    database: Database,
+    reference: str,
+    what: TableName,
+    model: str | None,
+) -> tuple[pl.DataFrame, str]:
+    """The rows, and the time zone in which to show their times."""
+    with database.read() as connection:
+        analysis = resolve(connection, reference)
+        if analysis.status in UNFINISHED:
+            raise Conflict(
+                "analysis_not_finished",
+                f"The analysis is still {analysis.status}. "
+                f"GET /v1/analyses/{analysis.id}?wait=30 answers as soon as it ends.",
+            )
+        if analysis.result is None:
+            why = f"failed: {analysis.error['detail']}" if analysis.error else "was cancelled."
+            raise Conflict("analysis_has_no_result", f"There is no result. The analysis {why}")
+
+        def load(name: str) -> pl.DataFrame:
+            parquet = analyses.find_table(connection, analysis.id, name)
+            if parquet is None:
+                raise NotFound("table_not_found", f"This analysis kept no {what}.")
+            return pl.read_parquet(parquet)
+
+        rows = read_table(what, model, parse_result(analysis.result), load)
+    return rows, analysis.timezone or "UTC"
+
+
+def _parquet(table: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    # Fitted floats hardly compress, so a higher level would only cost time.
+    table.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+    return buffer.getvalue()

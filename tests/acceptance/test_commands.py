@@ -1,0 +1,73 @@
+import json
+import socket
+
+import pytest
+
+from tests.tick_files import clustered_ticks
+
+
+def test_help_loads_no_numerical_or_web_library(tickdur):
+    run = tickdur("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "polars", "numba", "fastapi", "sqlalchemy", "pydantic"}
+
+
+def test_fit_gives_the_same_numbers_here_and_on_a_service(tickdur, tick_file, service, tmp_path):
+    (tmp_path / "next.csv").write_text(clustered_ticks(day="2024-03-05", seed=2))
+    (tmp_path / "request.json").write_text('{"mcmc": {"draws": 400}, "seed": 7}')
+    options = "--instrument two-days --sessions 09:00-17:00 --model acd --bayes --json"
+    command = ["fit", tick_file, "next.csv", "--request", "request.json", *options.split()]
+    runs = [tickdur(*command), tickdur(*command, "--url", service.base_url)]
+    assert [run.returncode for run in runs] == [0, 0], [run.stderr for run in runs]
+    here, there = (json.loads(run.stdout) for run in runs)
+    assert here["request"] == there["request"]
+    assert here["result"]["sample"]["durations"] == 2 * 1499
+    assert here["result"]["fits"][0]["posterior"] == there["result"]["fits"][0]["posterior"]
+
+
+def test_names_are_printed_as_they_are_and_never_obeyed(tickdur, tick_file):
+    model = '{"name": "[/red]:smile:\\u202e", "form": "acd"}'
+    run = tickdur("fit", tick_file, "--model", model, "--bayes")
+    assert "[/red]:smile:\\u202e" in run.stdout, run.stderr
+    assert "Ranking by DIC" in run.stdout
+
+
+def test_files_of_different_instruments_are_not_quietly_left_out(tickdur, tick_file):
+    tick_file.with_name("zinc.csv").write_text(clustered_ticks())
+    run = tickdur("fit", tick_file, "zinc.csv")
+    assert run.returncode == 1
+    assert "(tin, zinc). Give --instrument" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--model", "garch\x1b[2J"], "garch"),
+        (["--model", "{oops"], "not valid JSON"),
+        (["--timezone", "Mars/Olympus"], "Mars/Olympus"),
+        (["--url", "no-scheme"], "--url"),
+    ],
+)
+def test_a_mistake_gets_one_line_that_names_it(tickdur, tick_file, options, cause):
+    run = tickdur("fit", tick_file, *options)
+    assert (run.returncode, run.stdout) == (1, "")
+    assert cause in run.stderr.splitlines()[-1]
+    assert "Traceback" not in run.stderr
+    assert "\x1b" not in run.stderr
+
+
+def test_serve_explains_a_port_in_use(tickdur):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        run = tickdur("serve", "--port", taken.getsockname()[1])
+    assert run.returncode == 1
+    assert "another --port" in run.stderr
+
+
+def test_a_bad_setting_is_named(tickdur):
+    assert "TICKDUR_WORKERS" in tickdur("migrate", env={"TICKDUR_WORKERS": "many"}).stderr
+
+
+def test_migrate_creates_the_database_and_can_be_repeated(tickdur, tmp_path):
+    assert [tickdur("migrate").returncode for _ in range(2)] == [0, 0]
+    assert (tmp_path / "tickdur-data" / "tickdur.db").is_file()

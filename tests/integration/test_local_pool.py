@@ -1,0 +1,112 @@
+"""Real child processes, running scripted work."""
+
+import asyncio
+import os
+
+import pytest
+
+from app.jobs.board import JobBoard
+from app.jobs.submissions import cancel, look_up, wait_for_end
+from tests.waiting import eventually, has_ended
+from workers.local import local_pool
+from workers.presence import dead_workers, present
+from workers.sweeper import sweeping
+
+NEVER = 3600  # with polls this far apart, only a notification can move a job
+
+
+@pytest.fixture
+def pool(board, settings):
+    def pool(**changes):
+        changes = {"workers": 1, "poll_seconds": NEVER, "shutdown_seconds": 0} | changes
+        work = "tests.integration.scripted_work:act"
+        return local_pool(board, settings.model_copy(update=changes), work)
+
+    return pool
+
+
+@pytest.fixture
+def gate(tmp_path):
+    return tmp_path / "gate"
+
+
+@pytest.fixture
+def start_waiting(board, enqueue, gate):
+    """Starts a job that runs until `gate` exists, and gives its id and its process."""
+
+    def start_waiting():
+        analysis_id = enqueue({"do": "wait", "for": str(gate)})
+        eventually(lambda: look_up(board, analysis_id).progress == 0.5)
+        return analysis_id, int(look_up(board, analysis_id).stage)
+
+    return start_waiting
+
+
+def ended(board, analysis_id):
+    return asyncio.run(asyncio.wait_for(wait_for_end(board, analysis_id, NEVER, NEVER), 120))
+
+
+def test_one_warm_child_serves_job_after_job_and_errors_are_not_retried(board, enqueue, pool):
+    with pool():
+        first, refused, broken, last = (
+            ended(board, enqueue({"do": do})) for do in ("succeed", "refuse", "break", "succeed")
+        )
+    assert first.result == last.result
+    assert first.result["pid"] != os.getpid()
+    assert first.result["blas"] == "1"
+    assert refused.error == {"code": "too_few", "detail": "There are too few durations."}
+    assert broken.error["code"] == "internal_error"
+    assert (refused.attempts, broken.attempts) == (1, 1)
+    assert has_ended(first.result["pid"])
+
+
+def test_a_job_that_always_kills_its_child_fails_and_blocks_nobody(board, enqueue, pool):
+    with pool():
+        poison, other = enqueue({"do": "die"}), enqueue({"do": "succeed"})
+        assert ended(board, other).status == "succeeded"
+        failed = ended(board, poison)
+    assert (failed.status, failed.attempts) == ("failed", 3)
+    assert "signal 9" in failed.error["detail"]
+
+
+@pytest.mark.parametrize("elsewhere", [False, True], ids=["this process", "another process"])
+def test_cancel_kills_the_child(board, enqueue, pool, start_waiting, elsewhere):
+    with pool(poll_seconds=0.1 if elsewhere else NEVER, lease_seconds=NEVER):
+        analysis_id, pid = start_waiting()
+        cancel(JobBoard(board.database) if elsewhere else board, analysis_id)
+        eventually(lambda: has_ended(pid))
+        assert ended(board, enqueue({"do": "succeed"})).status == "succeeded"
+    assert look_up(board, analysis_id).status == "cancelled"
+
+
+def test_a_silent_job_keeps_its_lease(board, settings, pool, start_waiting, gate):
+    eager = settings.model_copy(update={"poll_seconds": 0.05})
+    with sweeping(board, eager), pool(lease_seconds=2):
+        analysis_id, _ = start_waiting()
+        asyncio.run(wait_for_end(board, analysis_id, 3, NEVER))
+        gate.touch()
+        analysis = ended(board, analysis_id)
+    assert (analysis.status, analysis.attempts) == ("succeeded", 1)
+
+
+def test_stopping_puts_a_long_job_back_at_no_cost(board, pool, start_waiting):
+    with pool():
+        analysis_id, pid = start_waiting()
+    analysis = look_up(board, analysis_id)
+    assert (analysis.status, analysis.attempts, analysis.progress) == ("queued", 0, 0)
+    assert has_ended(pid)
+
+
+def test_stopping_lets_a_short_job_end(board, pool, start_waiting, gate):
+    with pool(shutdown_seconds=120):
+        analysis_id, _ = start_waiting()
+        gate.touch()
+    assert look_up(board, analysis_id).status == "succeeded"
+
+
+def test_a_worker_is_dead_only_when_nothing_holds_its_file(tmp_path):
+    with present(tmp_path) as name:
+        (tmp_path / "crashed").touch()
+        with dead_workers(tmp_path) as dead:
+            assert dead == ["crashed"]
+        assert [path.name for path in tmp_path.iterdir()] == [name]

@@ -1,0 +1,92 @@
+"""What runs inside a child process. Imports are late: thread caps must come before NumPy."""
+
+import ctypes
+import logging
+import multiprocessing
+import os
+import pkgutil
+import signal
+import sys
+import threading
+from multiprocessing.connection import Connection
+from typing import Any
+
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_PR_SET_PDEATHSIG = 1
+
+logger = logging.getLogger(__name__)
+
+
+def cap_library_threads(threads: int | None) -> None:
+    """Read by each library as it is imported. Our matrices are too small to gain from threads."""
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    if threads:
+        os.environ["POLARS_MAX_THREADS"] = str(threads)
+
+
+def answer_requests(
+    pipe: Connection, work: str, database_url: str, threads: int | None, warm: bool
+) -> None:
+    """For each request, sends any number of (progress, stage) pairs and then one ending."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    _die_with_parent()
+    cap_library_threads(threads)
+
+    from sqlalchemy.exc import OperationalError
+
+    from app.analyses.kinds import warm_up
+    from app.econometrics.threads import set_threads
+    from app.errors import TickdurError
+    from app.jobs.attempts import Crash, Ending, Failure
+    from app.store.database import Database
+
+    compute = pkgutil.resolve_name(work)
+    database = Database(database_url)
+    if threads:
+        set_threads(threads)
+    if warm and not pipe.poll():
+        threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
+    sending = threading.Lock()
+
+    def report(progress: float, stage: str) -> None:
+        with sending:  # a fit may report from several threads
+            pipe.send((float(progress), stage))
+
+    def attempt(request: dict[str, Any]) -> Ending:
+        try:
+            success: Ending = compute(database, request, report)
+        except TickdurError as error:
+            return Failure(error.code, error.detail)
+        except MemoryError:
+            return Crash("there was not enough memory")
+        except OperationalError:
+            logger.exception("An analysis could not read the database")
+            return Crash("the database could not be read")
+        except Exception as error:
+            logger.exception("An analysis raised an unexpected error")
+            return Failure(
+                "internal_error",
+                f"The analysis met a fault in tickdur itself ({type(error).__name__}). "
+                "The worker's log has the trace; please report it.",
+            )
+        return success
+
+    try:
+        while True:
+            pipe.send(attempt(pipe.recv()))
+    except (EOFError, ConnectionError):
+        return
+
+
+def _die_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    if sys.platform == "linux":
+        # The kernel acts even while compiled code holds the GIL and starves the thread below.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, name="parent-watch", daemon=True).start()
