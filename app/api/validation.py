@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from fastapi import Request
 from fastapi.dependencies.utils import get_flat_params
-from fastapi.params import Query
+from fastapi.params import ParamTypes
 from pydantic import BaseModel
 
 from app.errors import Invalid
@@ -18,7 +18,9 @@ async def refuse_unknown_parameters(request: Request) -> None:
     if not request.query_params:
         return
     declared = get_flat_params(request.scope["route"].dependant)
-    known = {field.alias for field in declared if isinstance(field.field_info, Query)}
+    # The fields of a model that gathers query parameters do not say where they come from.
+    query = ParamTypes.query
+    known = {field.alias for field in declared if getattr(field.field_info, "in_", query) is query}
     for name in request.query_params:
         if name not in known:
             detail = f"Unknown query parameter {name!r}. {_suggest(name, known)}"
