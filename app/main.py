@@ -37,9 +37,9 @@ def create_app(settings: Settings) -> FastAPI:
         background = ExitStack()
         background.callback(database.close)
         try:
-            background.enter_context(sweeping(board, settings))
             if settings.workers:
                 background.enter_context(local_pool(board, settings))
+            background.enter_context(sweeping(board, settings))
             yield
         finally:
             await asyncio.to_thread(background.close)

@@ -60,6 +60,6 @@ def _parse(request: dict[str, Any]) -> AnalysisRequest:
     except ValidationError as error:
         from app.api.validation import explain  # late, as it loads FastAPI
 
-        in_body = [each | {"loc": ("body", *each["loc"])} for each in map(dict, error.errors())]
+        in_body = [{**each, "loc": ("body", *each["loc"])} for each in error.errors()]
         detail = " ".join(fault["message"] for fault in explain(in_body, AnalysisRequest))
         raise Invalid("invalid_request", detail) from error

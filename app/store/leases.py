@@ -15,7 +15,7 @@ _c = analyses.c
 
 @dataclass(frozen=True)
 class Lease:
-    """The right to run one attempt. `token` is new at each claim, and void once the attempt ends."""
+    """The right to run one attempt. `token` is new at each claim, and void once it ends."""
 
     analysis_id: str
     token: str
