@@ -102,6 +102,13 @@ def _by_header(layout: Layout, table: Table) -> Columns | None:
             detail = f"Two columns are named {header[position]!r:.60}. Rename or remove one."
             raise Invalid("ambiguous_columns", detail)
     unused = tuple(name for at, name in enumerate(header) if at not in positions.values())
+    if "month" not in positions and (month := _named(TOCOM, header).get("month")) is not None:
+        raise Invalid(
+            "unknown_layout",
+            f"The column {header[month]!r} suggests several contracts, but the others are not "
+            f"TOCOM's ({', '.join(_TOCOM_ORDER)}). Name the contracts in a `symbol` column, or "
+            "remove that column if there is only one.",
+        )
     # An unnamed strike column must not merge options: leave such a file to `_by_position`.
     if unused and len(header) in map(len, layout.orders) and _by_position(layout, table):
         return None

@@ -48,7 +48,9 @@ def publish_upload(
 
 
 def find_report(connection: Connection, fingerprint: str) -> dict[str, Any] | None:
-    return connection.scalar(select(uploads.c.report).where(uploads.c.fingerprint == fingerprint))
+    query = select(uploads.c.report).where(uploads.c.fingerprint == fingerprint)
+    report: dict[str, Any] | None = connection.scalar(query)
+    return report
 
 
 def forget_fingerprint(connection: Connection, id: str) -> None:
