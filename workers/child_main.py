@@ -34,7 +34,6 @@ def answer_requests(
 
     from sqlalchemy.exc import OperationalError
 
-    from app.analyses.kinds import warm_up
     from app.econometrics.threads import set_threads
     from app.errors import TickdurError
     from app.jobs.attempts import Crash, Ending, Failure
@@ -44,11 +43,13 @@ def answer_requests(
     database = Database(database_url)
     if threads:
         set_threads(threads)
+    compiling, sending = threading.Event(), threading.Lock()
     if warm and not pipe.poll():
-        threading.Thread(target=warm_up, name="warm-up", daemon=True).start()
-    sending = threading.Lock()
+        threading.Thread(target=_warm_up, args=(compiling,), name="warm-up", daemon=True).start()
 
     def report(progress: float, stage: str) -> None:
+        if compiling.is_set() and "compiling" not in stage:
+            stage += " (still compiling the kernels)"
         with sending:  # a fit may report from several threads
             pipe.send((float(progress), stage))
 
@@ -76,6 +77,18 @@ def answer_requests(
             pipe.send(attempt(pipe.recv()))
     except (EOFError, ConnectionError):
         return
+
+
+def _warm_up(compiling: threading.Event) -> None:
+    """Runs beside any job that comes meanwhile, which shares the kernels as they are ready."""
+    from app.analyses.kinds import warm_up
+    from app.econometrics.compiled.kernel import announcing_compilation
+
+    try:
+        with announcing_compilation(lambda _title: compiling.set()):
+            warm_up()
+    finally:
+        compiling.clear()
 
 
 def _die_with_parent() -> None:
