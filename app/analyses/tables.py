@@ -6,6 +6,7 @@ from typing import Literal
 import polars as pl
 
 from app.analyses.duration.result import DurationFit, DurationResult
+from app.analyses.duration.tables import diurnal_rows, series_rows
 from app.analyses.results import PosteriorParameter
 from app.errors import Conflict, Invalid, NotFound
 
@@ -24,11 +25,11 @@ def read_table(
     if what == "diurnal":
         if model is not None:
             _named(result, model)
-        return load("diurnal")
+        return diurnal_rows(load("diurnal"))
     fit = choose_fit(result, model)
     position = result.fits.index(fit)
     if what == "series":
-        return pl.concat([load("series"), load(f"series/{position}")], how="horizontal")
+        return series_rows(load("series").hstack(load(f"series/{position}")))
     if fit.posterior is None:
         reason = "it did not converge" if result.criterion == "dic" else 'ask for "method": "bayes"'
         raise Invalid("no_draws", f"The model {fit.name!r} has no posterior draws: {reason}.")

@@ -20,7 +20,9 @@ def supersmooth(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
     def smooth(values: Floats, span: float, residuals: Floats = _UNWANTED) -> Floats:
         fitted = np.empty(len(x))
-        RUNNING_LINES(centred, values, max(2, int(span * len(x) / 2 + 0.5)), flat, fitted, residuals)
+        RUNNING_LINES(
+            centred, values, max(2, int(span * len(x) / 2 + 0.5)), flat, fitted, residuals
+        )
         return fitted
 
     fits, errors, residuals = [], [], np.empty(len(x))

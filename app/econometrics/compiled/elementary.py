@@ -31,7 +31,9 @@ def vector_call(builder: Any, name: str, *arguments: Any) -> Any:
 def emit_exp(builder: Any, x: Any) -> Any:
     """exp x = 2ⁿ·exp r, with |r| ≤ ½ ln 2. It is infinite above 709, and 0 below −708."""
     real, whole = x.type, ir.VectorType(ir.IntType(64), x.type.count)
-    rounded = vector_call(builder, "fmuladd", x, splat(real, 1 / math.log(2)), splat(real, _ROUNDER))
+    rounded = vector_call(
+        builder, "fmuladd", x, splat(real, 1 / math.log(2)), splat(real, _ROUNDER)
+    )
     n = builder.fsub(rounded, splat(real, _ROUNDER))
     r = vector_call(builder, "fmuladd", n, splat(real, -_LN2_HIGH), x)
     r = vector_call(builder, "fmuladd", n, splat(real, -_LN2_LOW), r)
@@ -53,7 +55,9 @@ def emit_log(builder: Any, x: Any) -> Any:
     s = builder.fdiv(builder.fsub(m, splat(real, 1.0)), builder.fadd(m, splat(real, 1.0)))
     series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * j + 1) for j in range(10)])
     rounder = splat(real, _ROUNDER)
-    n = builder.fsub(builder.bitcast(builder.add(n, builder.bitcast(rounder, whole)), real), rounder)
+    n = builder.fsub(
+        builder.bitcast(builder.add(n, builder.bitcast(rounder, whole)), real), rounder
+    )
     value = vector_call(builder, "fmuladd", n, splat(real, math.log(2)), builder.fmul(s, series))
     inside = builder.and_(
         builder.fcmp_ordered(">=", x, splat(real, _SMALLEST)),

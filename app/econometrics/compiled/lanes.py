@@ -73,7 +73,9 @@ def rows(_context: Any, array: Any, width: Any, first: Any) -> Any:
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         data = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.gep(data, [builder.mul(arguments[2], arguments[2].type(width.literal_value))])
+        return builder.gep(
+            data, [builder.mul(arguments[2], arguments[2].type(width.literal_value))]
+        )
 
     if not isinstance(width, types.IntegerLiteral):
         return None
@@ -156,7 +158,9 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, f"i{_name}"), 2, _arithmetic(_instruction))
 _define(operator.neg, 1, _arithmetic("fneg"))
 _define(abs, 1, lambda builder, x: vector_call(builder, "fabs", x))
-_define(sign, 1, lambda builder, x: vector_call(builder, "copysign", x.type([1.0] * len(x.type)), x))
+_define(
+    sign, 1, lambda builder, x: vector_call(builder, "copysign", x.type([1.0] * len(x.type)), x)
+)
 _define(exp, 1, emit_exp)
 _define(log, 1, emit_log)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from app.econometrics.arrays import Floats, finite_or_lowest
 from app.econometrics.duration.model import Observations, Structure, run_lanes
-from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose
+from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose, recursion
 from app.econometrics.inference.likelihood import Likelihood, Slopes, checked_slopes
 
 
@@ -25,6 +25,11 @@ class DurationLikelihood(Likelihood):
         self.data = data.rescaled(1 / self.scale, 1 / self.covariate_scales)
         self._change_of_units = -self.observations * np.log(self.scale)
 
+    def load_kernels(self, *, sampling: bool = False) -> None:
+        """Compile, or load, now: so that the wait is not counted as time spent fitting."""
+        for purpose in (VALUES,) if sampling else (SLOPES, PATH):
+            recursion(self.structure.form, purpose).load()
+
     def scores(self, theta: Floats) -> tuple[float, Floats]:
         count = len(self.data.x)
         psi, jacobian = np.empty((1, count)), np.empty((len(theta), count))
@@ -41,7 +46,9 @@ class DurationLikelihood(Likelihood):
         row, column = np.indices((size, size))
         low, high = np.minimum(row, column), np.maximum(row, column)
         information = sums[:, 1 + size + high * (high + 1) // 2 + low]
-        return checked_slopes(sums[:, 0] + self._change_of_units, sums[:, 1 : 1 + size], information)
+        return checked_slopes(
+            sums[:, 0] + self._change_of_units, sums[:, 1 : 1 + size], information
+        )
 
     def report(self, thetas: Floats) -> Floats:
         return self.structure.rescaled(thetas, self.scale, self.covariate_scales)

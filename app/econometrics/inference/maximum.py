@@ -121,5 +121,7 @@ def _search_line(likelihood: Likelihood, at: Summit, step: Floats) -> Summit | N
         there = likelihood.slopes(thetas)
         row = int(there.value.argmax())
         if there.value[row] > at.value:
-            return Summit(thetas[row], there.value[row], there.gradient[row], there.information[row])
+            return Summit(
+                thetas[row], there.value[row], there.gradient[row], there.information[row]
+            )
     return None

@@ -1,0 +1,215 @@
+"""Takes any model from its likelihood to the fit that a user reads."""
+
+import time
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import erfc, isfinite, sqrt
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from app.analyses.requests import Mcmc, Request
+from app.analyses.results import Fit, Parameter, Posterior, PosteriorParameter, Result
+from app.econometrics.arrays import Floats
+from app.econometrics.inference import summaries
+from app.econometrics.inference.likelihood import Likelihood
+from app.econometrics.inference.maximum import Estimate, maximise, sandwich
+from app.econometrics.inference.metropolis import Chain, sample
+from app.econometrics.inference.priors import paper_prior, weak_prior
+
+_LOW_ACCEPTANCE = 0.2
+_LOW_ESS = 200
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """A model on its way to being reported. `estimate` is None if no start was admissible."""
+
+    name: str
+    likelihood: Likelihood
+    estimate: Estimate | None
+    robust_covariance: Floats | None
+    seconds: float
+    chain: Chain | None = None
+
+    @property
+    def point(self) -> Floats | None:
+        """What series and forecasts use, on the working scale: the posterior mean, else ML."""
+        if self.chain:
+            mean = np.asarray(self.chain.draws.mean(axis=0))
+            # The admissible region need not be convex.
+            if np.isfinite(self.likelihood.values(mean[None])[0]):
+                return mean
+        return self.estimate.theta if self.estimate else None
+
+
+def by_likelihood(name: str, likelihood: Likelihood, starts: Callable[[], Floats]) -> Estimation:
+    began = time.perf_counter()
+    estimate, robust = maximise(likelihood, starts()), None
+    if estimate and estimate.covariance is not None:
+        robust = sandwich(likelihood, estimate.theta, estimate.covariance)
+    return Estimation(name, likelihood, estimate, robust, time.perf_counter() - began)
+
+
+def with_posterior(
+    fitted: Estimation, mcmc: Mcmc, seed: int, progress: Callable[[float], None]
+) -> Estimation:
+    """The proposal needs a proven maximum; without one the model stays as it is."""
+    estimate, likelihood = fitted.estimate, fitted.likelihood
+    if not estimate or not estimate.converged or estimate.covariance is None:
+        return fitted
+    began = time.perf_counter()
+    prior = weak_prior(likelihood)
+    if mcmc.prior == "paper":
+        prior = paper_prior(likelihood, estimate.theta, estimate.covariance)
+    # Seeded by the parameters' names, a model draws the same whatever else is in the request.
+    labels = " ".join(parameter.label for parameter in likelihood.parameters)
+    chain = sample(
+        likelihood,
+        prior,
+        estimate.theta,
+        estimate.covariance,
+        draws=mcmc.draws,
+        burn_in=mcmc.burn_in,
+        rng=np.random.default_rng([seed, zlib.crc32(labels.encode())]),
+        progress=progress,
+    )
+    return replace(fitted, chain=chain, seconds=fitted.seconds + time.perf_counter() - began)
+
+
+def describe(fitted: Estimation, warnings: Sequence[str] = ()) -> dict[str, Any]:
+    """The fields of `Fit`."""
+    estimate, likelihood = fitted.estimate, fitted.likelihood
+    size = len(likelihood.parameters)
+    value = estimate.log_likelihood if estimate else None
+    problem = estimate.problem if estimate else "the likelihood is not finite at any start"
+    posterior = _posterior(likelihood, fitted.chain) if fitted.chain else None
+    own = [f"Did not converge: {problem}. It is left out of the ranking."] if problem else []
+    return dict(
+        Fit(
+            name=fitted.name,
+            converged=problem is None,
+            log_likelihood=value,
+            aic=None if value is None else summaries.aic(value, size),
+            bic=None if value is None else summaries.bic(value, size, likelihood.observations),
+            seconds=fitted.seconds,
+            parameters=_parameters(fitted, estimate) if estimate else [],
+            posterior=posterior,
+            warnings=[*own, *(_mixing_warnings(posterior) if posterior else ()), *warnings],
+        )
+    )
+
+
+def compare(request: Request, fits: Sequence[Fit], warnings: Sequence[str]) -> dict[str, Any]:
+    """The fields of `Result`."""
+    scores = {
+        fit.name: (fit.posterior and fit.posterior.dic) if request.mcmc else fit.bic
+        for fit in fits
+        if fit.converged
+    }
+    ranked = sorted((s, at, name) for at, (name, s) in enumerate(scores.items()) if s is not None)
+    warnings = list(warnings)
+    if request.mcmc and request.mcmc.prior == "paper":
+        warnings.append(
+            "The paper prior is built from the same data, so it counts them twice: the posterior "
+            "standard deviations and intervals are too narrow. The weak prior has no such fault."
+        )
+    if not ranked:
+        warnings.append("No model converged, so there is no ranking. Each fit says why.")
+    ranking = [name for _, _, name in ranked]
+    return dict(
+        Result(criterion="dic" if request.mcmc else "bic", ranking=ranking, warnings=warnings)
+    )
+
+
+def draws_table(likelihood: Likelihood, chain: Chain) -> pl.DataFrame:
+    labels = [parameter.label for parameter in likelihood.parameters]
+    return pl.DataFrame(
+        {
+            "draw": np.arange(1, len(chain.draws) + 1),
+            "log_likelihood": chain.log_likelihoods,
+            **dict(zip(labels, likelihood.report(chain.draws).T, strict=True)),
+        }
+    )
+
+
+def finite(value: float) -> float | None:
+    return float(value) if isfinite(value) else None
+
+
+def _parameters(fitted: Estimation, estimate: Estimate) -> list[Parameter]:
+    likelihood = fitted.likelihood
+    values = likelihood.report(estimate.theta[None])[0]
+    jacobian = likelihood.report_jacobian(estimate.theta[None])[0]
+    plain, robust = (
+        np.full(len(values), np.nan) if c is None else np.sqrt(np.diag(jacobian @ c @ jacobian.T))
+        for c in (estimate.covariance, fitted.robust_covariance)
+    )
+    return [
+        Parameter(
+            name=parameter.name,
+            regime=parameter.group,
+            estimate=finite(values[j]),
+            std_error=finite(plain[j]),
+            robust_std_error=finite(robust[j]),
+            p_value=erfc(abs(values[j]) / robust[j] / sqrt(2)) if robust[j] > 0 else None,
+        )
+        for j, parameter in enumerate(likelihood.parameters)
+    ]
+
+
+def _posterior(likelihood: Likelihood, chain: Chain) -> Posterior:
+    at_mean = float(likelihood.values(chain.draws.mean(axis=0, keepdims=True))[0])
+    dic, p_d = summaries.dic(at_mean, chain.log_likelihoods)
+    rows = []
+    for parameter, draws in zip(
+        likelihood.parameters, likelihood.report(chain.draws).T, strict=True
+    ):
+        correlations = summaries.autocorrelations(draws) if np.ptp(draws) else None
+        low, high = np.quantile(draws, [0.025, 0.975])
+        rows.append(
+            PosteriorParameter(
+                name=parameter.name,
+                regime=parameter.group,
+                mean=draws.mean(),
+                sd=draws.std(ddof=1),
+                q025=low,
+                q975=high,
+                autocorrelation=None if correlations is None else correlations[1],
+                ess=1 if correlations is None else summaries.effective_sample_size(correlations),
+            )
+        )
+    return Posterior(
+        acceptance_rate=chain.acceptance_rate,
+        log_likelihood=finite(at_mean),
+        dic=finite(dic),
+        p_d=finite(p_d),
+        parameters=rows,
+    )
+
+
+def _mixing_warnings(posterior: Posterior) -> list[str]:
+    warnings = []
+    if posterior.acceptance_rate < _LOW_ACCEPTANCE:
+        warnings.append(
+            f"The sampler accepted only {posterior.acceptance_rate:.1%} of its proposals: the "
+            "posterior is far from normal, and its summaries and DIC are rough."
+        )
+    worst = min(posterior.parameters, key=lambda parameter: parameter.ess)
+    if worst.ess < _LOW_ESS:
+        warnings.append(
+            f"The effective sample size is only {worst.ess:.0f} for {worst.name}, so the "
+            "posterior summaries are rough. Raise mcmc.draws, or fit a smaller model."
+        )
+    if posterior.dic is None:
+        warnings.append(
+            "The posterior mean is not an admissible point, so there is no DIC and the model is "
+            "left out of the ranking. Its series uses the ML estimate."
+        )
+    elif posterior.p_d is not None and posterior.p_d < 0:
+        warnings.append(
+            "p_D is negative: the posterior mean is a poor summary, and DIC unreliable."
+        )
+    return warnings

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from app.econometrics.duration.forms import FORMS
+from app.econometrics.duration.likelihood import DurationLikelihood
+from app.econometrics.duration.model import Observations, Structure, starting_values
+from app.econometrics.duration.starts import default_starts
+from app.econometrics.inference.maximum import maximise
+from tests import plain_durations
+
+TRUTH = {
+    "acd": [(0.1, 0.1, 0.8, 0.03), (0.2, 0.05, 0.7, 0.01)],
+    "log_acd": [(-0.02, 0.03, 0.6, -0.05), (0.05, 0.02, 0.5, -0.1)],
+    "log_acd2": [(-0.05, 0.1, 0.9, -0.03), (0.0, 0.05, 0.8, -0.06)],
+}
+NAMES = ("omega", "alpha", "beta", "log_volume")
+
+
+def by_name(theta):
+    return [dict(zip(NAMES, block, strict=True)) for block in np.reshape(theta, (2, 4))]
+
+
+def simulated(form, count, unit=1.0):
+    rng = np.random.default_rng(7)
+    regime, z = rng.integers(0, 2, count), np.log(rng.geometric(0.3, count))
+    errors = rng.exponential(size=count)
+    x = unit * plain_durations.simulate(form, by_name(TRUTH[form]), errors, regime, z)
+    given = starting_values(np.zeros(count, bool), 1, x.mean())
+    data = Observations(x, given, np.arange(count) % 100 > 4, regime, z[:, None])
+    structure = Structure(FORMS[form], (1, 1), ("log_volume",), ("up", "not_up"))
+    return DurationLikelihood(structure, data), data
+
+
+@pytest.mark.parametrize("form", TRUTH)
+def test_every_path_gives_the_plain_loops_likelihood(form):
+    likelihood, data = simulated(form, 600, unit=37.0)
+    thetas = np.ravel(TRUTH[form]) * np.random.default_rng(1).uniform(0.9, 1.1, (35, 8))
+    expected = []
+    for theta in likelihood.report(thetas):
+        z = data.covariates[:, 0]
+        big = plain_durations.expectations(form, by_name(theta), data.x, data.regime, z)
+        expected.append(-(np.log(big) + data.x / big)[data.scored].sum())
+    np.testing.assert_allclose(likelihood.values(thetas), expected, rtol=1e-12)
+    np.testing.assert_allclose(likelihood.slopes(thetas).value, expected, rtol=1e-12)
+    np.testing.assert_allclose([likelihood.scores(t)[0] for t in thetas], expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("form", TRUTH)
+def test_scores_agree_with_numerical_derivatives(form):
+    likelihood, _ = simulated(form, 600)
+    theta, steps = np.ravel(TRUTH[form]), 1e-6 * np.eye(8)
+    numerical = (likelihood.values(theta + steps) - likelihood.values(theta - steps)) / 2e-6
+    np.testing.assert_allclose(likelihood.slopes(theta[None]).gradient[0], numerical, atol=1e-5)
+    np.testing.assert_allclose(likelihood.scores(theta)[1].sum(axis=1), numerical, atol=1e-5)
+
+
+@pytest.mark.parametrize("form", TRUTH)
+def test_known_parameters_are_recovered(form):
+    likelihood, _ = simulated(form, 60_000)
+    estimate = maximise(likelihood, default_starts(likelihood))
+    assert estimate.converged
+    jacobian = likelihood.report_jacobian(estimate.theta[None])[0]
+    errors = np.sqrt(np.diag(jacobian @ estimate.covariance @ jacobian.T))
+    assert errors.max() < 0.08
+    assert (abs(likelihood.report(estimate.theta) - np.ravel(TRUTH[form])) < 3.5 * errors).all()
+
+
+def test_a_linear_form_is_inadmissible_where_psi_is_not_positive():
+    likelihood, _ = simulated("acd", 600)
+    theta = np.array([[-0.5, 0.1, 0.5, 0.0] * 2])
+    assert likelihood.values(theta)[0] == likelihood.slopes(theta).value[0] == -np.inf
