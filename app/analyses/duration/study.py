@@ -96,8 +96,8 @@ def _run(
         mean_adjusted=durations["adjusted"].to_numpy().mean(),
     )
     tables = {"series": durations.select(_SERIES), "diurnal": curve.knots}
-    for position, each in enumerate(reports):
-        tables |= {f"{name}/{position}": table for name, table in each.tables.items()}
+    for position, reported in enumerate(reports):
+        tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
     return Outcome(
         request.model_copy(update={"sample": selection.sample, "models": models}),
         DurationResult(**compare(request, fits, warnings), sample=summary, fits=fits),

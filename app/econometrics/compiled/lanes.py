@@ -67,7 +67,7 @@ def across_lanes(thetas: Floats, width: int) -> Floats:
     return laid
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+@intrinsic(prefer_literal=True)
 def rows(_context: Any, array: Any, width: Any, first: Any) -> Any:
     """The rows of `array` from `first` on. `width` must be a compile-time constant."""
 
@@ -82,7 +82,7 @@ def rows(_context: Any, array: Any, width: Any, first: Any) -> Any:
     return Rows(width.literal_value)(array, width, types.intp), emit
 
 
-@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+@intrinsic(prefer_literal=True)
 def lanes(_context: Any, value: Any, width: Any) -> Any:
     """`value` in every lane, if it is not lanes already."""
 
@@ -94,7 +94,7 @@ def lanes(_context: Any, value: Any, width: Any) -> Any:
     return Lanes(width.literal_value)(value, width), emit
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def lane(_context: Any, value: Any, index: Any) -> Any:
     """The float in one lane."""
 
@@ -170,24 +170,24 @@ def _row_address(builder: Any, pointer: Any, index: Any, width: int) -> Any:
     return builder.bitcast(element, _vector(width).as_pointer())
 
 
-@type_callable(operator.getitem)  # type: ignore[untyped-decorator]
+@type_callable(operator.getitem)
 def _type_row(_context: Any) -> Any:
     return lambda table, index: Lanes(table.width) if isinstance(table, Rows) else None
 
 
-@type_callable(operator.setitem)  # type: ignore[untyped-decorator]
+@type_callable(operator.setitem)
 def _type_row_assignment(_context: Any) -> Any:
     return lambda table, index, value: types.none if isinstance(table, Rows) else None
 
 
-@lower_builtin(operator.getitem, Rows, types.Integer)  # type: ignore[untyped-decorator]
+@lower_builtin(operator.getitem, Rows, types.Integer)
 def _load_row(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     width = signature.args[0].width
-    address = _row_address(builder, *arguments, width)
+    address = _row_address(builder, arguments[0], arguments[1], width)
     return builder.load(address, align=8, typ=_vector(width))
 
 
-@lower_builtin(operator.setitem, Rows, types.Integer, types.Any)  # type: ignore[untyped-decorator]
+@lower_builtin(operator.setitem, Rows, types.Integer, types.Any)
 def _store_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     width = signature.args[0].width
     value = _spread(context, builder, arguments[2], signature.args[2], width)

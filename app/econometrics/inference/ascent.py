@@ -82,7 +82,7 @@ def _solve(curvature: Floats, gradient: Floats, damping: Floats, free: Flags) ->
     scale = np.where(free & (diagonal > 0), 1 / np.sqrt(np.maximum(diagonal, 1e-300)), 0.0)
     scaled = curvature * scale[:, :, None] * scale[:, None, :]
     scaled += (damping + 1e-12)[:, None, None] * np.eye(gradient.shape[1])
-    return scale * np.linalg.solve(scaled, (scale * gradient)[:, :, None])[:, :, 0]
+    return np.asarray(scale * np.linalg.solve(scaled, (scale * gradient)[:, :, None])[:, :, 0])
 
 
 def _with_secant(information: Floats, step: Floats, fall: Floats) -> Floats:

@@ -1,0 +1,19 @@
+"""`python -m benchmarks [NAME…]` runs the named benchmarks, or all of them."""
+
+import os
+import platform
+import subprocess
+import sys
+
+NAMES = ("study",)
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"No benchmark is named {', '.join(sorted(unknown))}. There are {', '.join(NAMES)}.")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+failed = []
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}", flush=True)
+    # A process each, so that none inherits another's memory or warm kernels.
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+        failed.append(name)
+sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
