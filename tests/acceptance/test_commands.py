@@ -28,7 +28,7 @@ def test_fit_gives_the_same_numbers_here_and_on_a_service(tickdur, tick_file, se
 
 def test_names_are_printed_as_they_are_and_never_obeyed(tickdur, tick_file):
     model = '{"name": "[/red]:smile:\\u202e", "form": "acd"}'
-    run = tickdur("fit", tick_file, "--model", model, "--bayes")
+    run = tickdur("fit", tick_file, "--model", model, "--bayes", "--sessions", "09:00-17:00")
     assert "[/red]:smile:\\u202e" in run.stdout, run.stderr
     assert "Ranking by DIC" in run.stdout
 
@@ -44,6 +44,7 @@ def test_files_of_different_instruments_are_not_quietly_left_out(tickdur, tick_f
     ("options", "cause"),
     [
         (["--model", "garch\x1b[2J"], "garch"),
+        ([], "Give --sessions, such as 09:30-16:00"),
         (["--model", "{oops"], "not valid JSON"),
         (["--timezone", "Mars/Olympus"], "Mars/Olympus"),
         (["--url", "no-scheme"], "--url"),

@@ -4,7 +4,7 @@ PRESETS = ["acd", "log_acd", "log_acd_volume", "threshold_log_acd", "threshold_l
 
 
 def test_fit_prints_every_preset_and_leaves_nothing_behind(tickdur, tick_file):
-    run = tickdur("fit", tick_file)
+    run = tickdur("fit", tick_file, "--sessions", "09:00-17:00")
     assert run.returncode == 0, run.stderr
     assert set(PRESETS) <= set(run.stdout.split())
     assert "1,500 ticks" in run.stdout

@@ -6,7 +6,8 @@ import pytest
 
 from tests.waiting import eventually, has_ended
 
-REQUEST = {"instrument": "tin", "models": ["log_acd"], "method": "bayes"}
+SAMPLE = {"sessions": ["09:00-17:00"]}
+REQUEST = {"instrument": "tin", "sample": SAMPLE, "models": ["log_acd"], "method": "bayes"}
 
 
 def start_sampling(server, tick_file, draws):
@@ -48,7 +49,8 @@ def test_stopping_answers_long_polls_and_requeues_the_job(start_server, tick_fil
     with ThreadPoolExecutor(60) as pool:
         # More polls than the server has threads: it can only still answer if they hold none.
         polls = [pool.submit(server.client.get, path, params={"wait": 300}) for _ in range(60)]
-        eventually(lambda: len(psutil.Process(server.process.pid).net_connections()) > 61)
+        sockets = psutil.Process(server.process.pid).net_connections
+        eventually(lambda: sum(each.status == psutil.CONN_ESTABLISHED for each in sockets()) >= 60)
         assert server.client.get("/v1/analyses").json()[0]["status"] == "running"
         server.process.send_signal(stop)
         assert {poll.result().json()["status"] for poll in polls} == {"running"}
