@@ -1,5 +1,6 @@
 """`tickdur fit`: upload, analyse and print, here or on a running service."""
 
+import filecmp
 import json
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from app.cli.report import print_report
 from app.cli.terminal import note, printable
 from app.errors import Invalid, TickdurError
+from app.shipped import shipped_folder
 
 Document = dict[str, Any]
 ShowProgress = Callable[[float, str], None]
@@ -87,7 +89,7 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
             options = options | {"instrument": wanted}
     contents = []
     for file in files:
-        report = service.upload(file, options)
+        report = service.upload(file, options | {"simulated": _is_example(file)})
         contents.append(_ticks_by_instrument(report))
         for warning in report["warnings"]:
             note(f"Warning: {file.name}: {warning}")
@@ -114,6 +116,11 @@ def _analyse(service: Service, request: Document, progress: ShowProgress) -> Doc
         if error.code == "unknown_hours":  # the API's way out is a field, and here it is an option
             error.detail = "The trading hours are not known. Give --sessions, such as 09:30-16:00."
         raise
+
+
+def _is_example(file: Path) -> bool:
+    examples = shipped_folder("examples").glob("*_simulated.csv")
+    return any(filecmp.cmp(file, example, shallow=False) for example in examples)
 
 
 def _ticks_by_instrument(report: Document) -> Counter[str]:

@@ -3,6 +3,7 @@ import socket
 
 import pytest
 
+from app.shipped import shipped_folder
 from tests.tick_files import clustered_ticks
 
 
@@ -31,6 +32,12 @@ def test_names_are_printed_as_they_are_and_never_obeyed(tickdur, tick_file):
     run = tickdur("fit", tick_file, "--model", model, "--bayes", "--sessions", "09:00-17:00")
     assert "[/red]:smile:\\u202e" in run.stdout, run.stderr
     assert "Ranking by DIC" in run.stdout
+
+
+def test_a_fit_of_the_example_says_that_it_is_simulated(tickdur, tmp_path):
+    example = shipped_folder("examples") / "tocom_gold_simulated.csv"
+    (tmp_path / "copy.csv").write_bytes(example.read_bytes())
+    assert "simulated" in tickdur("fit", "copy.csv", "--model", "acd").stdout
 
 
 def test_files_of_different_instruments_are_not_quietly_left_out(tickdur, tick_file):
