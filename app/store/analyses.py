@@ -78,7 +78,9 @@ def delete_analysis(connection: Connection, analysis_id: str) -> None:
 
 def find_table(connection: Connection, analysis_id: str, name: str) -> bytes | None:
     c = analysis_tables.c
-    return connection.scalar(select(c.parquet).where(c.analysis_id == analysis_id, c.name == name))
+    query = select(c.parquet).where(c.analysis_id == analysis_id, c.name == name)
+    parquet: bytes | None = connection.scalar(query)
+    return parquet
 
 
 def _newest(connection: Connection, *conditions: ColumnElement[bool]) -> StoredAnalysis | None:
