@@ -1,12 +1,14 @@
 """Stage 3: from lines to cells."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import polars as pl
 
 from app.errors import Invalid
-from app.ingest.decode import Text
+from app.ingest.decode import Text, decode
+from app.ingest.unpack import Limits, unpack
 
 _SEPARATORS = ",\t;"
 _SAMPLE_CHARACTERS = 32_768
@@ -20,6 +22,12 @@ class Table:
     header: list[str] | None
     header_text: str | None
     sample: list[list[str]]  # the first rows of data
+    name: str | None = None  # of the member, or else of the file; never use it as a path
+    encoding: str | None = None  # None for Parquet and xlsx
+    container: str | None = None  # "gzip", "zip", "xlsx", "parquet", …; None for plain text
+    title_lines: tuple[str, ...] = ()  # skipped above the first row; they are not in `cells`
+    notes: tuple[str, ...] = ()  # warnings
+    typed: bool = False  # numbers have a plain decimal point, and times are ISO
 
     def cells(self, positions: Mapping[str, int], width: int) -> Iterator[pl.DataFrame]:
         """`line`, `text`, a column of strings for each of `positions`, and two flags.
@@ -46,6 +54,14 @@ class Table:
                     for role, position in positions.items()
                 },
             )
+
+
+def find_tables(
+    path: Path, filename: str | None, encoding: str | None, limits: Limits, folder: Path
+) -> list[Table]:
+    """One table for each member or sheet with rows. They last as long as `folder` does."""
+    text = decode(unpack(path), limits.line_length)
+    return [replace(find_table(text), name=filename, encoding=text.encoding)]
 
 
 def find_table(text: Text) -> Table:

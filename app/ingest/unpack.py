@@ -1,8 +1,28 @@
 """Stage 1: from what was sent to a file of text."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from app.errors import Invalid
+from app.settings import Settings
+
+
+@dataclass(frozen=True)
+class Limits:
+    unpacked_bytes: int
+    members: int
+    workbook_cells: int
+    line_length: int
+
+
+def limits_of(settings: Settings) -> Limits:
+    return Limits(
+        settings.max_unpacked_bytes,
+        settings.max_archive_members,
+        settings.max_workbook_cells,
+        settings.max_line_length,
+    )
+
 
 _NOT_TEXT = {
     b"\x1f\x8b": "a gzip archive",
