@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
-from typing import IO
+from typing import IO, Literal
 
 import polars as pl
 
@@ -15,6 +15,7 @@ class TickRun:
 
     spool: IO[bytes]
     timezone: str
+    kind: Literal["ticks", "daily"] = "ticks"
     rows: int = 0
     volume: float | None = None
     rows_without_volume: int = 0
