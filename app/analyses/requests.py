@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from app.analyses.schema import Count, Name, Schema, example
+from app.market.hours import Part, parse_sessions
 
 
 def _written_as_date(value: Any) -> Any:
@@ -37,6 +38,25 @@ class Window(Schema):
         if self.from_ and self.to and self.from_ > self.to:
             raise ValueError(f"`from` ({self.from_}) is after `to` ({self.to})")
         return self
+
+
+def _check_sessions(given: Any, _handler: Any) -> Any:
+    """Checked by hand: pydantic would report one mistake once for each side of the union."""
+    if given in ("day", "night", "all"):
+        return given
+    if not isinstance(given, list) or not all(isinstance(text, str) for text in given):
+        raise ValueError('give "day", "night", "all", or a list such as ["09:00-11:30"]')
+    return [session.label for session in parse_sessions(given)]
+
+
+class TickWindow(Window):
+    """The trading days and hours to analyse."""
+
+    sessions: Annotated[Part | list[str], WrapValidator(_check_sessions)] | None = None
+    """`day`, `night`, `all`, or closed intervals on the exchange's clock.
+
+    Default: `day` on TOCOM; elsewhere, inferred from the gaps in trading.
+    """
 
 
 class Mcmc(Schema):

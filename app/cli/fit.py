@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from app.cli.report import print_report
 from app.cli.terminal import note, printable
-from app.errors import Invalid, TickdurError
+from app.errors import Invalid
 from app.shipped import shipped_folder
 
 Document = dict[str, Any]
@@ -55,7 +55,7 @@ def fit_files(
     with _progress_bar() as progress, _open_service(url) as service:
         progress(0, "reading the ticks")
         instrument = _upload(service, files, request.get("instrument"), options)
-        analysis = _analyse(service, request | {"instrument": instrument}, progress)
+        analysis = service.analyse(request | {"instrument": instrument}, progress)
     if as_json:
         print(json.dumps(analysis, indent=2))
     if error := analysis["error"]:
@@ -107,15 +107,6 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
     if len(ticks) > 1:
         note(f"Fitting {busiest}, the most traded of {names}. --instrument picks another.")
     return busiest
-
-
-def _analyse(service: Service, request: Document, progress: ShowProgress) -> Document:
-    try:
-        return service.analyse(request, progress)
-    except TickdurError as error:
-        if error.code == "unknown_hours":  # the API's way out is a field, and here it is an option
-            error.detail = "The trading hours are not known. Give --sessions, such as 09:30-16:00."
-        raise
 
 
 def _is_example(file: Path) -> bool:

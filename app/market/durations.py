@@ -31,6 +31,23 @@ def place_in_sessions(events: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     )
 
 
+def cut_out(
+    events: pl.DataFrame, halts: list[tuple[int, int]], max_seconds: float | None
+) -> pl.DataFrame:
+    """Ends the stretch at each halt, and at each longer wait. Events on a halt's ends stay."""
+    if not halts and max_seconds is None:
+        return events
+    stamps = events["time"].to_physical().to_numpy()
+    kept, cut = np.ones(len(stamps), dtype=bool), np.zeros(len(stamps) + 1, dtype=bool)
+    for start, end in halts:
+        resumed = np.searchsorted(stamps, end)
+        kept[np.searchsorted(stamps, start, side="right") : resumed] = False
+        cut[resumed] = True
+    if max_seconds is not None:
+        cut[1:-1] |= np.diff(stamps) > max_seconds * SECOND
+    return events.with_columns(stretch=pl.col("stretch") + cut[:-1].cumsum()).filter(kept)
+
+
 def durations_between(events: pl.DataFrame, warmup_seconds: float) -> pl.DataFrame:
     """A row for each pair of successive events of one stretch, from `place_in_sessions`.
 

@@ -11,6 +11,7 @@ from app.settings import Settings
 from app.store.analyses import add_analysis
 from app.store.database import Database
 from app.store.migrate import migrate
+from tests.studies import Lab
 
 
 @pytest.fixture
@@ -60,3 +61,8 @@ def enqueue(board):
         return analysis_id
 
     return enqueue
+
+
+@pytest.fixture
+def lab(database, settings, tmp_path):
+    return Lab(database, settings, tmp_path)

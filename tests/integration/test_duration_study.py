@@ -18,14 +18,9 @@ from app.market.durations import durations_between
 from app.market.hours import fixed_hours
 from app.shipped import shipped_folder
 from tests import plain_durations
-from tests.studies import Lab, as_csv, as_tocom, trades
+from tests.studies import as_csv, as_tocom, trades
 
 DAY = {"sessions": ["09:00-16:00"]}
-
-
-@pytest.fixture
-def lab(database, settings, tmp_path):
-    return Lab(database, settings, tmp_path)
 
 
 def test_a_tocom_day_is_scored_from_the_first_duration_to_end_after_9_01_00(lab):

@@ -69,3 +69,17 @@ def test_a_linear_form_is_inadmissible_where_psi_is_not_positive():
     likelihood, _ = simulated("acd", 600)
     theta = np.array([[-0.5, 0.1, 0.5, 0.0] * 2])
     assert likelihood.values(theta)[0] == likelihood.slopes(theta).value[0] == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("form", "alpha", "beta", "expected"),
+    [
+        ("log_acd", -0.001, 0.99, True),
+        ("log_acd", -0.001, 1.001, False),
+        ("log_acd2", -0.002, 0.99, True),
+        ("log_acd2", -0.002, 0.9995, False),  # β − α·ε exceeds one on average
+    ],
+)
+def test_a_recursion_that_never_forgets_its_start_is_told(form, alpha, beta, expected):
+    likelihood, _ = simulated(form, 600)
+    assert likelihood.invertible(np.array([-alpha, alpha, beta, 0.0] * 2)) is expected

@@ -6,14 +6,16 @@ import polars as pl
 from sqlalchemy import Connection
 
 from app.analyses.duration import design
+from app.analyses.duration.cautions import sample_warnings
 from app.analyses.duration.fitting import fit_all
 from app.analyses.duration.models import DEFAULT_STUDY, Model, expand_preset
 from app.analyses.duration.reporting import report
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationResult, SampleSummary
-from app.analyses.duration.sample import durations_of, events_of, read_selection, select
+from app.analyses.duration.sample import prepare
 from app.analyses.estimation import compare, with_posterior
 from app.analyses.outcome import Outcome, Progress, fingerprint
+from app.analyses.selection import check_window, choose_instrument, select_ticks
 from app.analyses.stages import Stages
 from app.econometrics.compiled.kernel import announcing_compilation
 from app.econometrics.duration.forms import FORMS
@@ -23,17 +25,16 @@ from app.econometrics.supersmoother import RUNNING_LINES
 from app.errors import Invalid
 from app.market.diurnal import fit_curve
 from app.store.database import Database
-from app.store.instruments import get_instrument
 
 _SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
 _SERIES = ("time", "seconds", "factor", "adjusted", "price", "volume", "scored")
 
 
 def check(connection: Connection, request: DurationRequest) -> None:
-    instrument = get_instrument(connection, request.instrument)
+    instrument = choose_instrument(connection, request.instrument, request.sample)
     for model in request.models or ():
         design.refuse_missing(model, has_volume=instrument.has_volume)
-    select(connection, instrument, request.sample)
+    check_window(connection, instrument, request.sample)
 
 
 def run(
@@ -57,18 +58,15 @@ def _run(
 ) -> Outcome[DurationRequest, DurationResult]:
     stages.begin("preparing the durations", 2)
     with database.read() as connection:
-        instrument = get_instrument(connection, request.instrument)
-        selection = select(connection, instrument, request.sample)
-        ticks = read_selection(connection, selection)
-    events = events_of(ticks, selection.sample, selection.calendar)
-    durations = durations_of(events, selection)
+        instrument = choose_instrument(connection, request.instrument, request.sample)
+        selection = select_ticks(connection, instrument, request.sample)
+    prepared = prepare(selection, request.sample)
+    ticks, events, durations = selection.ticks, prepared.events, prepared.frame
     curve = fit_curve(durations)
     durations = durations.with_columns(factor=curve.factors(durations)).with_columns(
         adjusted=pl.col("seconds") / pl.col("factor")
     )
-    warnings = []
-    if instrument.simulated:
-        warnings.append("These ticks are simulated. The results say nothing of a real market.")
+    warnings = list(sample_warnings(selection, request.sample, prepared))
     if curve.floored:
         warnings.append(
             f"The diurnal curve was not positive at {curve.floored} times of day, and was raised "
@@ -99,7 +97,9 @@ def _run(
     for position, reported in enumerate(reports):
         tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
     return Outcome(
-        request.model_copy(update={"sample": selection.sample, "models": models}),
+        request.model_copy(
+            update={"instrument": instrument.id, "sample": prepared.sample, "models": models}
+        ),
         DurationResult(**compare(request, fits, warnings), sample=summary, fits=fits),
         fingerprint(ticks),
         instrument.timezone,

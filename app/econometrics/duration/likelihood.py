@@ -5,6 +5,7 @@ import numpy as np
 from app.econometrics.arrays import Floats, finite_or_lowest
 from app.econometrics.duration.model import Observations, Structure, run_lanes
 from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose, recursion
+from app.econometrics.duration.stability import forgets_its_start
 from app.econometrics.inference.likelihood import Likelihood, Slopes, checked_slopes
 
 
@@ -49,6 +50,9 @@ class DurationLikelihood(Likelihood):
         return checked_slopes(
             sums[:, 0] + self._change_of_units, sums[:, 1 : 1 + size], information
         )
+
+    def invertible(self, theta: Floats) -> bool:
+        return forgets_its_start(self.structure, theta, self.data)
 
     def report(self, thetas: Floats) -> Floats:
         return self.structure.rescaled(thetas, self.scale, self.covariate_scales)

@@ -1,10 +1,12 @@
 """What a fit's coefficients imply about the process."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app.econometrics.arrays import Floats
 from app.econometrics.duration.forms import LOGARITHMIC, duration
-from app.econometrics.duration.model import Observations, Structure
+from app.econometrics.duration.model import Observations, Structure, filter_psi
 
 
 def persistence(structure: Structure, theta: Floats, data: Observations, psi: Floats) -> float:
@@ -32,3 +34,16 @@ def signs_keep_positive(structure: Structure, theta: Floats, data: Observations)
     extremes = of.gamma * data.covariates.min(axis=0), of.gamma * data.covariates.max(axis=0)
     floor = of.omega + np.minimum(*extremes).sum(axis=1)
     return bool((floor > 0).all() and all((c >= 0).all() for c in (of.alpha, of.beta, of.second)))
+
+
+def forgets_its_start(structure: Structure, theta: Floats, data: Observations) -> bool:
+    """Whether a small change in the first Ψ has shrunk by the end of each run of the recursion."""
+    of = structure.split(theta)
+    damped = structure.form.news is duration or (of.alpha >= 0).all()
+    if damped and not of.second.size and (np.abs(of.beta).sum(axis=1) < 1).all():
+        return True
+    nudge = 1e-7
+    nudged = replace(data, given=data.given + nudge)
+    moved = filter_psi(structure, nudged, theta) - filter_psi(structure, data, theta)
+    ends = np.isnan(data.given) & np.r_[~np.isnan(data.given[1:]), True]
+    return bool(np.median(np.abs(moved[ends])) < nudge)

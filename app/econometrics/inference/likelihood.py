@@ -51,6 +51,10 @@ class Likelihood(ABC):
     def report(self, thetas: Floats) -> Floats:
         """Each row in the user's units."""
 
+    def invertible(self, theta: Floats) -> bool:
+        """Whether the recursion forgets its starting value. If not, a high likelihood is a fluke."""
+        return True
+
     def slopes(self, thetas: Floats) -> Slopes:
         count, size = thetas.shape
         value = np.full(count, -np.inf)

@@ -15,6 +15,10 @@ _NEWTON_STEPS = 40
 _RIVAL = 2.0  # a climb that ended this close to the best may yet overtake it
 _SINGULAR = 1e-11  # the least eigenvalue of the information, scaled to a unit diagonal
 _FLAT = 1e-5  # the least curvature, as a share of the information's
+_NOT_INVERTIBLE = (
+    "the likelihood rises towards a recursion that never forgets its starting value, as it does "
+    "when the sample is short or shows no clustering"
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,10 @@ class Estimate:
 def maximise(likelihood: Likelihood, starts: Floats) -> Estimate | None:
     """The highest point reached from any row of `starts`; None if none is admissible."""
     with np.errstate(all="ignore"):
-        summits = climb(likelihood, starts)
+        every = climb(likelihood, starts)
+        summits = [each for each in every if likelihood.invertible(each.theta)]
+        if every and not summits:
+            return Estimate(every[0].theta, every[0].value, None, _NOT_INVERTIBLE)
         rivals = [each for each in summits[:3] if each.value > summits[0].value - _RIVAL]
         estimates = [_newton(likelihood, summit) for summit in rivals]
     # Of two ends of equal height, take the proven one.
@@ -79,6 +86,8 @@ def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
         return Estimate(at.theta, at.value, None, problem)
     if bends[0] < 0:
         return Estimate(at.theta, at.value, None, "the Hessian is not negative definite")
+    if not likelihood.invertible(at.theta):
+        return Estimate(at.theta, at.value, None, _NOT_INVERTIBLE)
     covariance = (axes / bends) @ axes.T
     if decrement > _CONVERGED:
         return Estimate(at.theta, at.value, covariance, "the gradient is not zero at the end")

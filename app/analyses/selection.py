@@ -1,0 +1,130 @@
+"""Which stored ticks a request means: its contract, its hours and its trading days."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection
+
+from app.analyses.requests import TickWindow
+from app.errors import Invalid
+from app.market.calendar import Calendar
+from app.market.events import SECOND
+from app.market.hours import Era, Part, fixed_hours, tocom_hours
+from app.market.inferred_hours import infer_sessions
+from app.store.instants import to_nanoseconds
+from app.store.instruments import Instrument, contracts_of, find_instrument, get_instrument
+from app.store.ticks import count_ticks, scan_ticks, traded_between
+
+_ALL_HOURS = fixed_hours(["00:00-24:00"])
+_DAYTIME_OPENS = range(4 * 3600, 16 * 3600)
+
+
+@dataclass(frozen=True)
+class Selection:
+    instrument: Instrument
+    calendar: Calendar
+    sessions: Part | list[str]
+    inferred: bool
+    since: date
+    until: date
+    ticks: pl.DataFrame  # of those trading days, at all hours
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """The fields of a `TickWindow` that this settles."""
+        return {"from_": self.since, "to": self.until, "sessions": self.sessions}
+
+
+def choose_instrument(connection: Connection, name: str, window: TickWindow) -> Instrument:
+    """A product's name stands for its most traded contract in the window."""
+    exact = find_instrument(connection, name)
+    contracts = [] if exact and exact.has_ticks else contracts_of(connection, name)
+    if ticked := [each for each in contracts if each.has_ticks]:
+        return max(
+            ticked, key=lambda each: traded_between(connection, each.id, *_span(each, window))
+        )
+    if exact or contracts:
+        if not (exact and exact.has_ticks):
+            raise Invalid("no_ticks", f"{name!r} has daily prices only, and this needs ticks.")
+        return exact
+    return get_instrument(connection, name)
+
+
+def check_window(connection: Connection, instrument: Instrument, window: TickWindow) -> None:
+    if not count_ticks(connection, instrument.id, *_span(instrument, window)):
+        # With hours still to be inferred, the evening before may yet belong to the window.
+        select_ticks(connection, instrument, window)
+
+
+def select_ticks(connection: Connection, instrument: Instrument, window: TickWindow) -> Selection:
+    sessions, ticks = window.sessions, None
+    calendar = _known_calendar(instrument, sessions)
+    inferred = instrument.calendar is None and not isinstance(sessions, list)
+    if inferred:
+        since, until = _days(calendar, instrument, window)
+        ticks = _read(connection, instrument, *calendar.span(since - timedelta(1), until))
+        if ticks.height:
+            sessions = _infer(ticks, calendar, sessions)
+            calendar = _known_calendar(instrument, sessions)
+    since, until = _days(calendar, instrument, window)
+    start, end = calendar.span(since, until)
+    if ticks is None:
+        ticks = _read(connection, instrument, start, end)
+    else:
+        ticks = ticks.filter(pl.col("time").to_physical().is_between(start, end, closed="left"))
+    if ticks.is_empty():
+        first, last = _days(calendar, instrument, TickWindow())
+        raise Invalid(
+            "empty_window",
+            f"{instrument.id!r} has no ticks from {window.from_ or 'its start'} to "
+            f"{window.to or 'its end'}. Its trading days run from {first} to {last}.",
+        )
+    return Selection(instrument, calendar, sessions or "day", inferred, since, until, ticks)
+
+
+def _known_calendar(instrument: Instrument, sessions: Part | list[str] | None) -> Calendar:
+    tocom = instrument.calendar == "tocom"
+    eras: tuple[Era, ...] = _ALL_HOURS
+    if isinstance(sessions, list):
+        eras = fixed_hours(sessions)
+    elif tocom:
+        eras = tocom_hours(sessions or "day")
+    return Calendar(instrument.timezone, eras, tocom)
+
+
+def _days(calendar: Calendar, instrument: Instrument, window: TickWindow) -> tuple[date, date]:
+    return (
+        window.from_ or calendar.trading_day(to_nanoseconds(instrument.first)),
+        window.to or calendar.trading_day(to_nanoseconds(instrument.last)),
+    )
+
+
+def _span(instrument: Instrument, window: TickWindow) -> tuple[int, int]:
+    calendar = _known_calendar(instrument, window.sessions)
+    return calendar.span(*_days(calendar, instrument, window))
+
+
+def _read(connection: Connection, instrument: Instrument, start: int, end: int) -> pl.DataFrame:
+    return pl.concat(scan_ticks(connection, instrument.id, start, end), rechunk=True)
+
+
+def _infer(ticks: pl.DataFrame, calendar: Calendar, part: Part | list[str] | None) -> list[str]:
+    seconds = ticks["time"].to_physical().to_numpy() // SECOND
+    seconds = seconds[np.r_[True, seconds[1:] != seconds[:-1]]]
+    sessions = infer_sessions(calendar.wall_clock(seconds * SECOND) // SECOND)
+    chosen = [
+        session.label
+        for session in sessions
+        if part not in ("day", "night") or (session.open in _DAYTIME_OPENS) == (part == "day")
+    ]
+    if not chosen:
+        raise Invalid(
+            "unknown_hours",
+            f"These ticks show no {part} session. On their clock ({calendar.timezone}) they trade "
+            f"at {', '.join(each.label for each in sessions)}: give sample.sessions as intervals, "
+            "or leave it out.",
+        )
+    return chosen

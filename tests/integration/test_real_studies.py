@@ -1,0 +1,24 @@
+"""Each real tick file runs the default study with no setting but its name."""
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("file", "sessions", "longest", "warned"),
+    [
+        ("equity_trades_2009.csv", ["10:00-18:25"], 182, None),
+        ("ibm_trades_1990.csv", ["09:30-16:00"], 4592, "4,592 s from 1990-11-23T09:59:15"),
+        ("comex_gold_20131008.zip", ["22:00-21:15"], 150, None),
+        ("tse_6269_20260213.csv", ["09:00-11:30", "12:30-15:25"], 525, "2 durations look like"),
+        ("tse_2342_20251205.csv", ["09:00-11:30", "12:30-15:25"], 101, None),
+        ("binance_btcusdt_20260101.csv", ["00:00-00:15"], 4, "92% of the durations"),
+    ],
+)
+def test_no_duration_spans_a_scheduled_break(lab, shared, file, sessions, longest, warned):
+    lab.upload_file(shared / "data" / file, instrument="real")
+    outcome = lab.run(instrument="real")
+    assert outcome.request.sample.sessions == sessions
+    assert lab.rows(outcome, "series")["seconds"].max() == longest
+    assert [fit.converged for fit in outcome.result.fits] == [True] * 5
+    others = [each for each in outcome.result.warnings if "were inferred" not in each]
+    assert [warned in each for each in others] == ([True] if warned else [])
