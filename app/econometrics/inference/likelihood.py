@@ -52,7 +52,7 @@ class Likelihood(ABC):
         """Each row in the user's units."""
 
     def invertible(self, theta: Floats) -> bool:
-        """Whether the recursion forgets its starting value. If not, a high likelihood is a fluke."""
+        """Whether the recursion forgets its start. If not, a high likelihood is a fluke."""
         return True
 
     def slopes(self, thetas: Floats) -> Slopes:
