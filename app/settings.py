@@ -17,7 +17,9 @@ class Settings(BaseSettings):
     max_upload_bytes: int = Field(2**30, gt=0, description="The largest request body.")
     max_unpacked_bytes: int = Field(8 * 2**30, gt=0, description="The most that a file unpacks to.")
     max_archive_members: int = Field(10_000, gt=0, description="Files in one archive.")
-    max_workbook_cells: int = Field(20_000_000, gt=0, description="Cells in one Excel sheet.")
+    max_unpack_memory_bytes: int = Field(
+        3 * 2**29, gt=0, description="Memory for opening one Excel or Parquet file."
+    )
     max_line_length: int = Field(65_536, gt=0, description="The longest line, in characters.")
     max_instruments_per_file: int = Field(5_000, gt=0, description="Contracts or symbols a file.")
     spool_dir: Path | None = Field(

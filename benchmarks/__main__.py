@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("study",)
+NAMES = ("study", "upload", "fuzz")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark is named {', '.join(sorted(unknown))}. There are {', '.join(NAMES)}.")

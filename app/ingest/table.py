@@ -1,5 +1,6 @@
 """Stage 3: from lines to cells."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,17 +9,23 @@ import polars as pl
 
 from app.errors import Invalid
 from app.ingest.decode import Text, decode
-from app.ingest.unpack import Limits, unpack
+from app.ingest.fields import SPACES, fold, split
+from app.ingest.limits import Limits
+from app.ingest.outline import outline
+from app.ingest.unpack import Member, refuse_unsupported, unpack
 
-_SEPARATORS = ",\t;"
-_SAMPLE_CHARACTERS = 32_768
+_HEAD_BATCH_CHARACTERS = 32_768
+_HEAD_BATCHES = 32
+_HEAD_LINES = 200
 _SAMPLE_ROWS = 100
+_NAMES_LISTED = 10
+_NAMED_AS_DATA = re.compile(r"\.(csv|tsv|psv|dat|xls|parquet)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Table:
     text: Text
-    separator: str
+    separator: str  # a space stands for any run of spaces
     header: list[str] | None
     header_text: str | None
     sample: list[list[str]]  # the first rows of data
@@ -28,30 +35,40 @@ class Table:
     title_lines: tuple[str, ...] = ()  # skipped above the first row; they are not in `cells`
     notes: tuple[str, ...] = ()  # warnings
     typed: bool = False  # numbers have a plain decimal point, and times are ISO
+    first_line: int = 1  # of data
+    whole_stamps: bool = False  # the space between a date and a time is no separator
+    sheet: str | None = None  # in a workbook of several
 
     def cells(self, positions: Mapping[str, int], width: int) -> Iterator[pl.DataFrame]:
         """`line`, `text`, a column of strings for each of `positions`, and two flags.
 
-        `ragged` marks a row that has not `width` fields; `is_header`, the header said again.
+        `ragged` marks a row that has not `width` fields; `is_header`, the header or a title
+        line said again.
         """
-        fields = pl.col("fields")
-        past_header = self.header is None
+        fields, text = pl.col("fields"), pl.col("text")
+        above = [*self.title_lines, *filter(None, [self.header_text])]
         for batch in self.text.lines():
-            if not past_header and batch.height:
-                batch, past_header = batch.slice(1), True
-            batch = batch.with_columns(fields=_split(batch["text"], self.separator))
+            batch = batch.filter(pl.col("line") >= self.first_line)
+            plain = not batch["text"].str.contains(r"[^\x00-\x7f]").any()
+            lines = batch["text"]
+            if self.separator == SPACES and not plain:
+                lines = batch.select(fold(text)).to_series()
+            batch = batch.with_columns(
+                fields=split(lines, self.separator, whole_stamps=self.whole_stamps)
+            )
             ragged = fields.list.len() != width
             if batch.select(ragged.any()).item():  # empty fields at the end are harmless
                 surplus = fields.list.slice(width).list.join("").str.strip_chars() != ""
                 ragged = (fields.list.len() < width) | surplus
+            cells = {role: fields.list.get(at, null_on_oob=True) for role, at in positions.items()}
             yield batch.select(
                 "line",
                 "text",
                 ragged=ragged,
-                is_header=pl.col("text") == pl.lit(self.header_text or ""),
+                is_header=text.is_in(above) if above else pl.lit(False),
                 **{
-                    role: fields.list.get(position, null_on_oob=True).str.strip_chars()
-                    for role, position in positions.items()
+                    role: (cell if plain else fold(cell)).str.strip_chars()
+                    for role, cell in cells.items()
                 },
             )
 
@@ -60,40 +77,85 @@ def find_tables(
     path: Path, filename: str | None, encoding: str | None, limits: Limits, folder: Path
 ) -> list[Table]:
     """One table for each member or sheet with rows. They last as long as `folder` does."""
-    text = decode(unpack(path), limits.line_length)
-    return [replace(find_table(text), name=filename, encoding=text.encoding)]
-
-
-def find_table(text: Text) -> Table:
-    head: list[str] = []
-    for batch in text.lines(_SAMPLE_CHARACTERS):
-        head += batch["text"].head(_SAMPLE_ROWS).to_list()
-        if len(head) >= _SAMPLE_ROWS:
-            break
-    if not head:
-        raise Invalid("empty_file", "The file is empty. Send one with a row for each trade.")
-    separator = max(_SEPARATORS, key=head[0].count)
-    if separator not in head[0] or head[0].startswith(("{", "[{", "<")):
-        raise Invalid(
-            "not_a_table",
-            f"The file is not a table: its first line is {head[0]!r:.80}. Send a CSV file of "
-            "TOCOM ticks, or one that starts with the header time,price,volume.",
-        )
-    rows = [[cell.strip() for cell in row] for row in _split(pl.Series(head), separator).to_list()]
-    if any(cell[:1].isdigit() for cell in rows[0]):
-        return Table(text, separator, None, None, rows)
-    if len(rows) == 1:
+    unpacked = unpack(path, filename, limits, folder)
+    tables, passed_over = [], list(unpacked.passed_over)
+    for member in unpacked.members:
+        try:
+            tables.append(_table_of(member, encoding, limits))
+        except Invalid as error:
+            if len(unpacked.members) == 1:
+                raise
+            label = member.sheet or member.name or ""
+            meant_as_data = not member.sheet and _NAMED_AS_DATA.search(label)
+            if error.code != "empty_file" and (error.code != "not_a_table" or meant_as_data):
+                raise Invalid(error.code, f"In {label!r:.120}: {error}") from error
+            passed_over.append(label)
+    listed = ", ".join(f"{name!r:.80}" for name in passed_over[:_NAMES_LISTED])
+    if len(passed_over) > _NAMES_LISTED:
+        listed += f" and {len(passed_over) - _NAMES_LISTED:,} more"
+    if not tables:
         raise Invalid(
             "empty_file",
-            f"The file has the line {head[0]!r:.80} and no rows. Send a row for each trade.",
+            f"The file holds no table with rows{listed and f', only {listed}'}. Send one with a "
+            "row for each trade.",
         )
-    return Table(text, separator, rows[0], head[0], rows[1:])
+    if passed_over:
+        tables[0] = replace(tables[0], notes=(f"Passed over, as no table with rows: {listed}.",))
+    return tables
 
 
-def _split(lines: pl.Series, separator: str) -> pl.Series:
-    """Splits line by line, so that a stray quote spoils one row and not all those after it."""
-    if not lines.str.contains('"', literal=True).any():
-        return lines.str.split(separator)
-    cell = pl.element().str.strip_suffix(separator).str.replace(r'^ *"(.*)" *$', "${1}")
-    fields = (lines + separator).str.extract_all(f'(?:"[^"]*"|[^{separator}])*{separator}')
-    return fields.list.eval(cell.str.replace_all('""', '"', literal=True))
+def _table_of(member: Member, encoding: str | None, limits: Limits) -> Table:
+    refuse_unsupported(member.path)
+    if member.converted:
+        text = Text(member.path, "utf-8", limits.line_length)
+    else:
+        text = decode(member.path, limits.line_length, encoding)
+    numbers, lines = _head(text)
+    in_cells = member.converted and any("\t" in line for line in lines)
+    found = outline(lines, "\t" if in_cells else None)
+    if not found.rows:
+        raise Invalid(
+            "empty_file",
+            f"The file has the line {lines[0]!r:.80} and no rows. Send a row for each trade.",
+        )
+    sample = found.rows[:_SAMPLE_ROWS]
+    if member.sheet and not any(re.search(r"\d", cell) for row in sample for cell in row):
+        raise Invalid("not_a_table", "The sheet holds no numbers.")
+    # A sheet may hold numbers as text, in the spelling of the place that it came from.
+    spelled = any(re.fullmatch(r"[-+\d. ]+,[\d,.]+", cell) for row in sample for cell in row)
+    return Table(
+        text,
+        found.separator,
+        found.header,
+        None if found.header_index is None else lines[found.header_index],
+        sample,
+        name=member.name,
+        encoding=None if member.converted else text.encoding,
+        container=member.container,
+        title_lines=tuple(
+            line for at, line in enumerate(lines[: found.start]) if at != found.header_index
+        ),
+        typed=in_cells and not spelled,
+        first_line=numbers[found.start],
+        whole_stamps=found.whole_stamps,
+        sheet=member.sheet,
+    )
+
+
+def _head(text: Text) -> tuple[list[int], list[str]]:
+    """The first lines that are not blank, and their numbers."""
+    numbers: list[int] = []
+    lines: list[str] = []
+    for count, batch in enumerate(text.lines(_HEAD_BATCH_CHARACTERS), 1):
+        batch = batch.head(_HEAD_LINES - len(lines))
+        numbers += batch["line"].to_list()
+        lines += batch["text"].to_list()
+        if len(lines) == _HEAD_LINES or count == _HEAD_BATCHES:
+            break
+    if not lines:
+        raise Invalid(
+            "empty_file",
+            "The file is empty, or starts with nothing but blank lines. Send one with a row for "
+            "each trade.",
+        )
+    return numbers, lines
