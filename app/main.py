@@ -7,7 +7,7 @@ from contextlib import ExitStack, asynccontextmanager
 from fastapi import FastAPI
 
 from app import __version__
-from app.api import analyses, analysis_rows, health, instruments, uploads
+from app.api import analyses, analysis_rows, bars, health, instruments, streams, uploads
 from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
 from app.jobs.board import JobBoard
@@ -57,6 +57,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.board = board
     install_error_handlers(app)
     install_docs(app)
-    for resource in (uploads, instruments, analyses, analysis_rows, health):
+    for resource in (uploads, streams, instruments, bars, analyses, analysis_rows, health):
         app.include_router(resource.router)
     return app

@@ -9,10 +9,12 @@ from fastapi import Depends, FastAPI, Request, Response
 from fastapi.encoders import jsonable_encoder
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
 
 from app.api.validation import explain, refuse_unknown_parameters
 from app.errors import TickdurError
+from app.store.faults import explain_fault
 
 MEDIA_TYPE = "application/problem+json"
 _FAULTS_SHOWN = 10
@@ -37,6 +39,7 @@ def install_error_handlers(app: FastAPI) -> None:
     """Call this before adding routes: they take the check of their query from the application."""
     app.router.dependencies.append(Depends(refuse_unknown_parameters))
     app.exception_handler(TickdurError)(_refused)
+    app.exception_handler(OperationalError)(_database_failed)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(HTTPException)(_not_served)
     app.exception_handler(Exception)(_broken)
@@ -61,6 +64,10 @@ def problem(
 
 async def _refused(_request: Request, error: TickdurError) -> Response:
     return problem(error.status, error.code, error.detail, error.extra)
+
+
+async def _database_failed(request: Request, error: OperationalError) -> Response:
+    return await _refused(request, explain_fault(error))
 
 
 async def _invalid(request: Request, error: RequestValidationError) -> Response:

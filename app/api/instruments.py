@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.dependencies import DatabaseDep
 from app.api.paging import LIST_RESPONSES, PageDep, SeriesPageDep
+from app.errors import Invalid
 from app.market.events import SECOND, merge_events
 from app.store import instruments
 from app.store.ticks import scan_ticks
@@ -18,7 +19,7 @@ router = APIRouter(prefix="/v1/instruments", tags=["Instruments"])
 
 
 class InstrumentRow(UploadedInstrument):
-    """An instrument, with totals over all of its stored ticks."""
+    """An instrument, with totals over its ticks or, if it has none, its daily prices."""
 
     model_config = ConfigDict(from_attributes=True)
 
@@ -30,6 +31,8 @@ class InstrumentRow(UploadedInstrument):
     simulated: bool = Field(description="Whether any tick is simulated.", examples=[False])
     has_volume: bool = Field(description="Whether any tick has a volume.", examples=[True])
     has_quotes: bool = Field(description="Whether ticks have a bid and an ask.", examples=[False])
+    has_ticks: bool = Field(description="Whether it holds ticks.", examples=[True])
+    has_daily: bool = Field(description="Whether it holds daily prices.", examples=[False])
 
 
 class Tick(BaseModel):
@@ -50,6 +53,13 @@ class Event(Tick):
     trades: int = Field(description="How many were merged.", examples=[2])
 
 
+def require_ticks(instrument: instruments.Instrument) -> instruments.Instrument:
+    if not instrument.has_ticks:
+        detail = f"{instrument.id!r} holds daily prices and no ticks. Ask for its bars?interval=1d."
+        raise Invalid("no_ticks", detail)
+    return instrument
+
+
 @router.get("", response_model=list[InstrumentRow], responses=LIST_RESPONSES)
 def list_instruments(page: PageDep, database: DatabaseDep) -> Response:
     """The stored instruments, by name."""
@@ -67,7 +77,7 @@ def get_instrument(id: str, database: DatabaseDep) -> InstrumentRow:
 
 @router.delete("/{id}", status_code=204)
 def delete_instrument(id: str, database: DatabaseDep) -> None:
-    """Delete the instrument and its ticks. Finished analyses stay."""
+    """Delete the instrument with its ticks, daily prices and streams. Finished analyses stay."""
     removal.delete_instrument(database, id)
 
 
@@ -75,7 +85,7 @@ def delete_instrument(id: str, database: DatabaseDep) -> None:
 def list_ticks(id: str, page: SeriesPageDep, database: DatabaseDep) -> Response:
     """The trades, in the order they traded."""
     with database.read() as connection:
-        timezone = instruments.get_instrument(connection, id).timezone
+        timezone = require_ticks(instruments.get_instrument(connection, id)).timezone
         window = page.window(timezone)
         blocks = scan_ticks(connection, id, window.start_ns, window.end_ns)
         return page.of_blocks(blocks, timezone, peaks="price")
@@ -85,7 +95,7 @@ def list_ticks(id: str, page: SeriesPageDep, database: DatabaseDep) -> Response:
 def list_events(id: str, page: SeriesPageDep, database: DatabaseDep) -> Response:
     """The trades of each second merged into one event, at all hours."""
     with database.read() as connection:
-        timezone = instruments.get_instrument(connection, id).timezone
+        timezone = require_ticks(instruments.get_instrument(connection, id)).timezone
         window = page.window(timezone).of_steps(SECOND)
         blocks = scan_ticks(connection, id, window.start_ns, window.end_ns)
         return page.of_blocks(map(merge_events, blocks), timezone, peaks="price")

@@ -30,6 +30,7 @@ LIST_RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 _RFC_3339 = "%Y-%m-%dT%H:%M:%S%.f%:z"
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _BOUND = "A date, an RFC 3339 time or milliseconds since 1970."
 
 
@@ -75,9 +76,7 @@ class Page:
         )
         if self.format == "json":
             return Response(rows.write_json(), headers=headers, media_type="application/json")
-        # A spreadsheet runs a cell that starts like a formula; an apostrophe makes it text.
-        rows = rows.with_columns(cs.string().str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}"))
-        return Response(rows.write_csv(), headers=headers, media_type="text/csv")
+        return Response(_as_csv(rows), headers=headers, media_type="text/csv")
 
     def _url_with(self, changes: Mapping[str, Any]) -> str:
         # Not from `request.url`, whose path is decoded: a name in it may hold any character.
@@ -124,6 +123,15 @@ class SeriesPage(Page):
                 "offset": int((stamps == stamps[-1]).sum()) - 1,
             }
         return self._answer(rows.slice(self.offset), timezone, following)
+
+
+def _as_csv(rows: pl.DataFrame) -> str:
+    """A spreadsheet runs a cell that starts like a formula; an apostrophe makes it text."""
+    texts = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String)
+    names = pl.Series(rows.columns, dtype=pl.String).str.replace(_FORMULA, "'${1}")
+    header = pl.DataFrame([pl.Series(str(at), [name]) for at, name in enumerate(names)])
+    rows = rows.with_columns(texts.str.replace(_FORMULA, "'${1}"))
+    return header.write_csv(include_header=False) + rows.write_csv(include_header=False)
 
 
 async def _page(

@@ -28,9 +28,10 @@ class UploadRow(FileFormat, UploadSummary):
     "",
     status_code=201,
     responses={
-        200: {"model": UploadReport, "description": "A dry run, or a file already stored."},
-        409: {"description": "The file overlaps stored ticks, or is on another clock."},
+        200: {"model": UploadReport, "description": "A dry run, or bytes already stored."},
+        409: {"description": "An overlap, another clock, or a batch that does not fit its stream."},
         413: {"description": "The file is too large."},
+        503: {"description": "A disk is full, or the database is out of reach."},
     },
     openapi_extra=FILE_BODY,
 )
@@ -41,7 +42,7 @@ async def upload_file(
     database: DatabaseDep,
     settings: SettingsDep,
 ) -> UploadReport:
-    """Store a tick file, sent as the raw body or as the multipart field `file`."""
+    """Store ticks or daily prices, sent as the raw body or as the multipart field `file`."""
     with spool_folder(settings) as folder:
         sent_name = await save_body(request, folder / "body", settings.max_upload_bytes)
         options = options.model_copy(update={"filename": options.filename or sent_name})

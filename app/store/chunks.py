@@ -1,4 +1,8 @@
-"""Chunks: runs of one instrument's rows from one upload and one day, kept as zstd Parquet."""
+"""Chunks: a day of one instrument's ticks, or a year of its daily prices, kept as zstd Parquet.
+
+Ticks of one stamp traded in the order of their rank: their upload's sequence number, then their
+chunk's position in it. A chunk merged from several uploads keeps each row's rank in a column.
+"""
 
 import io
 from collections.abc import Sequence
@@ -19,6 +23,8 @@ from app.store.tables.market_data import (
     uploads,
 )
 
+RANKS_AN_UPLOAD = 2**32
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -32,10 +38,32 @@ class Chunk:
     rows: int
     volume: float | None
     has_quotes: bool
+    kind: str
+
+
+@dataclass(frozen=True)
+class StoredChunk(Chunk):
+    sequence: int | None  # its upload's, or None if it is merged
+    simulated: bool
+
+
+_PUBLISHED = (
+    select(
+        *(chunks.c[field.name] for field in fields(Chunk)), uploads.c.sequence, uploads.c.simulated
+    )
+    .join(uploads, uploads.c.id == chunks.c.upload_id)
+    .where(chunks.c.state == PUBLISHED)
+    .order_by(chunks.c.first_ns, chunks.c.position)
+)
 
 
 def pack_chunk(
-    ticks: pl.DataFrame, upload_id: str, instrument_id: str, position: int, day: date
+    ticks: pl.DataFrame,
+    upload_id: str,
+    instrument_id: str,
+    position: int,
+    day: date,
+    kind: str = TICKS,
 ) -> tuple[Chunk, bytes]:
     """Needs no connection, so that compressing holds no lock. `ticks` are in traded order."""
     stamps, volume = ticks["time"].to_physical(), ticks["volume"]
@@ -50,6 +78,7 @@ def pack_chunk(
         rows=ticks.height,
         volume=float(volume.sum()) if volume.count() else None,
         has_quotes="bid" in ticks.columns,
+        kind=kind,
     )
     parquet = io.BytesIO()
     ticks.write_parquet(parquet, compression="zstd", statistics=False)
@@ -62,9 +91,7 @@ def insert_chunks(
     if not packed:
         return
     state = HIDDEN if hidden else PUBLISHED
-    connection.execute(
-        insert(chunks), [{**vars(chunk), "kind": TICKS, "state": state} for chunk, _ in packed]
-    )
+    connection.execute(insert(chunks), [{**vars(chunk), "state": state} for chunk, _ in packed])
     connection.execute(
         insert(chunk_contents),
         [{"chunk_id": chunk.id, "parquet": parquet} for chunk, parquet in packed],
@@ -72,26 +99,47 @@ def insert_chunks(
 
 
 def list_chunks(
-    connection: Connection, instrument_id: str, start_ns: int | None, end_ns: int | None
-) -> list[Chunk]:
-    """The published chunks that reach into [start, end), in the order they were stored."""
-    query = (
-        select(*(chunks.c[field.name] for field in fields(Chunk)))
-        .join(uploads, uploads.c.id == chunks.c.upload_id)
-        .where(chunks.c.instrument_id == instrument_id)
-        .where(chunks.c.kind == TICKS, chunks.c.state == PUBLISHED)
-        .order_by(uploads.c.sequence, chunks.c.position, chunks.c.first_ns)
-    )
+    connection: Connection,
+    instrument_id: str,
+    start_ns: int | None,
+    end_ns: int | None,
+    kind: str = TICKS,
+) -> list[StoredChunk]:
+    """The published chunks that reach into [start, end), by their first stamp."""
+    query = _PUBLISHED.where(chunks.c.instrument_id == instrument_id, chunks.c.kind == kind)
     if start_ns is not None:
         query = query.where(chunks.c.last_ns >= start_ns)
     if end_ns is not None:
         query = query.where(chunks.c.first_ns < end_ns)
-    return [Chunk(*row) for row in connection.execute(query)]
+    return [StoredChunk(**row._asdict()) for row in connection.execute(query)]
+
+
+def chunks_of_day(connection: Connection, instrument_id: str, day: date) -> list[StoredChunk]:
+    query = _PUBLISHED.where(
+        chunks.c.instrument_id == instrument_id, chunks.c.kind == TICKS, chunks.c.day == day
+    )
+    return [StoredChunk(**row._asdict()) for row in connection.execute(query)]
 
 
 def load_chunk(connection: Connection, chunk: Chunk) -> pl.DataFrame:
     query = select(chunk_contents.c.parquet).where(chunk_contents.c.chunk_id == chunk.id)
     return pl.read_parquet(io.BytesIO(connection.execute(query).scalar_one()))
+
+
+def load_ranked(connection: Connection, chunk: StoredChunk) -> pl.DataFrame:
+    ticks = load_chunk(connection, chunk)
+    if chunk.sequence is None:
+        return ticks
+    rank = chunk.sequence * RANKS_AN_UPLOAD + chunk.position
+    return ticks.with_columns(rank=pl.lit(rank, pl.Int64))
+
+
+def rewrite_chunk(connection: Connection, chunk: Chunk, parts: Sequence[pl.DataFrame]) -> None:
+    """Puts what is to be kept of the chunk in its place."""
+    place = (chunk.upload_id, chunk.instrument_id, chunk.position, chunk.day, chunk.kind)
+    kept = [pack_chunk(part, *place) for part in parts if part.height]
+    insert_chunks(connection, kept, hidden=False)
+    retire_chunk(connection, chunk)
 
 
 def retire_chunk(connection: Connection, chunk: Chunk) -> None:

@@ -1,5 +1,6 @@
 """Instruments. Their totals are summed from the published chunks, and so cannot go stale."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from difflib import get_close_matches
@@ -9,11 +10,13 @@ from sqlalchemy import Connection, Integer, Row, cast, delete, exists, func, ins
 
 from app.errors import NotFound
 from app.store.instants import from_nanoseconds
-from app.store.tables.market_data import PUBLISHED, chunks, instruments, uploads
+from app.store.tables.market_data import DAILY, PUBLISHED, TICKS, chunks, instruments, uploads
 
 
 @dataclass(frozen=True)
 class Instrument:
+    """The totals are those of its ticks if it has any, and else of its daily prices."""
+
     id: str
     product: str | None
     timezone: str
@@ -26,11 +29,14 @@ class Instrument:
     last: datetime
     has_volume: bool  # any of its ticks
     has_quotes: bool  # any of its ticks
+    has_ticks: bool = True
+    has_daily: bool = False
 
 
 _WITH_TOTALS = (
     select(
         instruments,
+        chunks.c.kind,
         func.max(cast(uploads.c.simulated, Integer)).label("simulated"),
         func.sum(chunks.c.rows).label("rows"),
         func.sum(chunks.c.volume).label("volume"),
@@ -42,20 +48,33 @@ _WITH_TOTALS = (
     .join_from(instruments, chunks, chunks.c.instrument_id == instruments.c.id)
     .join(uploads, uploads.c.id == chunks.c.upload_id)
     .where(chunks.c.state == PUBLISHED)
-    .group_by(*instruments.c)
+    .group_by(*instruments.c, chunks.c.kind)
 )
 
 
 def list_instruments(connection: Connection) -> list[Instrument]:
-    # Sorted here, since the two databases collate differently.
-    return sorted(map(_instrument, connection.execute(_WITH_TOTALS)), key=lambda found: found.id)
+    return _instruments(connection.execute(_WITH_TOTALS))
+
+
+def contracts_of(connection: Connection, product: str) -> list[Instrument]:
+    """By name. Empty if no instrument is a contract on `product`."""
+    if not product.isprintable():
+        return []
+    return _instruments(connection.execute(_WITH_TOTALS.where(instruments.c.product == product)))
 
 
 def find_instrument(connection: Connection, id: str) -> Instrument | None:
     if not id.isprintable():  # no stored name is, and PostgreSQL refuses a NUL
         return None
-    row = connection.execute(_WITH_TOTALS.where(instruments.c.id == id)).first()
-    return None if row is None else _instrument(row)
+    found = _instruments(connection.execute(_WITH_TOTALS.where(instruments.c.id == id)))
+    return found[0] if found else None
+
+
+def clock_of(connection: Connection, id: str) -> str | None:
+    """The instrument's time zone if it is stored, without the cost of its totals."""
+    query = select(instruments.c.timezone).where(instruments.c.id == id)
+    timezone: str | None = connection.scalar(query)
+    return timezone
 
 
 def get_instrument(connection: Connection, id: str) -> Instrument:
@@ -87,18 +106,29 @@ def drop_empty_instruments(connection: Connection) -> None:
     connection.execute(delete(instruments).where(~has_rows))
 
 
-def _instrument(row: Row[*tuple[Any, ...]]) -> Instrument:
+def _instruments(rows: Iterable[Row[*tuple[Any, ...]]]) -> list[Instrument]:
+    totals: dict[str, dict[str, Row[*tuple[Any, ...]]]] = {}
+    for row in rows:
+        totals.setdefault(row.id, {})[row.kind] = row
+    # Sorted here, since the two databases collate differently.
+    return [_instrument(totals[id]) for id in sorted(totals)]
+
+
+def _instrument(by_kind: dict[str, Row[*tuple[Any, ...]]]) -> Instrument:
+    row = by_kind[TICKS if TICKS in by_kind else DAILY]
     return Instrument(
         id=row.id,
         product=row.product,
         timezone=row.timezone,
         calendar=row.calendar,
-        simulated=bool(row.simulated),
+        simulated=any(each.simulated for each in by_kind.values()),
         rows=row.rows,
         volume=row.volume,
-        days=row.days,
+        days=row.days if row.kind == TICKS else row.rows,
         first=from_nanoseconds(row.first_ns, row.timezone),
         last=from_nanoseconds(row.last_ns, row.timezone),
         has_volume=row.volume is not None,
         has_quotes=bool(row.has_quotes),
+        has_ticks=TICKS in by_kind,
+        has_daily=DAILY in by_kind,
     )

@@ -7,9 +7,10 @@ import polars as pl
 from sqlalchemy import Connection, exists, select
 
 from app.market.events import SECOND
-from app.store.chunks import insert_chunks, list_chunks, load_chunk, pack_chunk, retire_chunk
+from app.store.chunks import list_chunks, load_chunk, load_ranked, rewrite_chunk
+from app.store.compaction import reduce_shares
 from app.store.instants import to_nanoseconds
-from app.store.tables.market_data import PUBLISHED, chunks
+from app.store.tables.market_data import PUBLISHED, TICKS, chunks
 from app.store.uploads import forget_fingerprint
 
 _STAMP = pl.col("time").to_physical()
@@ -34,15 +35,13 @@ def scan_ticks(
     No second is split between two blocks, so each can be merged into events by itself.
     """
     empty = _no_ticks(connection, instrument_id)
-    stored = list_chunks(connection, instrument_id, start_ns, end_ns)
-    by_time = sorted(enumerate(stored), key=lambda ranked: ranked[1].first_ns)
-    pending = empty.with_columns(rank=pl.lit(0, pl.Int32))
-    for rank, chunk in by_time:
+    pending = empty.with_columns(rank=pl.lit(0, pl.Int64))
+    for chunk in list_chunks(connection, instrument_id, start_ns, end_ns):
         if not pending.is_empty():
             settled = pending["time"].to_physical().search_sorted(chunk.first_ns // SECOND * SECOND)
             yield pending.head(settled).drop("rank")
             pending = pending.slice(settled)
-        ticks = load_chunk(connection, chunk).with_columns(rank=pl.lit(rank, pl.Int32))
+        ticks = load_ranked(connection, chunk)
         if start_ns is not None and chunk.first_ns < start_ns:
             ticks = ticks.filter(_STAMP.ge(start_ns))
         if end_ns is not None and chunk.last_ns >= end_ns:
@@ -63,30 +62,47 @@ def count_ticks(connection: Connection, instrument_id: str, start_ns: int, end_n
     )
 
 
+def traded_between(connection: Connection, instrument_id: str, start_ns: int, end_ns: int) -> float:
+    """The volume of the ticks in [start, end), or their number if none of them has a volume."""
+    rows, volume = 0, 0.0
+    for chunk in list_chunks(connection, instrument_id, start_ns, end_ns):
+        if start_ns <= chunk.first_ns and chunk.last_ns < end_ns:
+            rows, volume = rows + chunk.rows, volume + (chunk.volume or 0)
+        else:
+            ticks = load_chunk(connection, chunk).filter(_STAMP.ge(start_ns), _STAMP.lt(end_ns))
+            rows, volume = rows + ticks.height, volume + float(ticks["volume"].sum())
+    return volume or float(rows)
+
+
 def last_stamp(connection: Connection, instrument_id: str, since_ns: int) -> int | None:
     """The newest tick's stamp, if it is no older than `since_ns`."""
     reaching = list_chunks(connection, instrument_id, since_ns, None)
     return max((chunk.last_ns for chunk in reaching), default=None)
 
 
-def remove_ticks(
-    connection: Connection, instrument_id: str, start_ns: int | None, end_ns: int | None
+def remove_rows(
+    connection: Connection,
+    instrument_id: str,
+    start_ns: int | None,
+    end_ns: int | None,
+    kind: str = TICKS,
 ) -> None:
     """Takes out [start, end). What a chunk holds on either side stays with its own upload."""
-    for chunk in list_chunks(connection, instrument_id, start_ns, end_ns):
+    before = pl.lit(False) if start_ns is None else _STAMP.lt(start_ns)
+    after = pl.lit(False) if end_ns is None else _STAMP.ge(end_ns)
+    for chunk in list_chunks(connection, instrument_id, start_ns, end_ns, kind):
         sides = []
-        if start_ns is not None and chunk.first_ns < start_ns:
-            sides.append(load_chunk(connection, chunk).filter(_STAMP.lt(start_ns)))
-        if end_ns is not None and chunk.last_ns >= end_ns:
-            sides.append(load_chunk(connection, chunk).filter(_STAMP.ge(end_ns)))
-        if sum(side.height for side in sides) == chunk.rows:
-            continue
-        kept = [
-            pack_chunk(side, chunk.upload_id, instrument_id, chunk.position, chunk.day)
-            for side in sides
-        ]
-        insert_chunks(connection, kept, hidden=False)
-        retire_chunk(connection, chunk)
+        straddles = (start_ns is not None and chunk.first_ns < start_ns) or (
+            end_ns is not None and chunk.last_ns >= end_ns
+        )
+        if straddles or chunk.sequence is None:
+            rows = load_chunk(connection, chunk)
+            sides = [rows.filter(before), rows.filter(after)]
+            if sum(side.height for side in sides) == chunk.rows:
+                continue
+            if chunk.sequence is None:
+                reduce_shares(connection, chunk, rows.filter(~before, ~after))
+        rewrite_chunk(connection, chunk, sides)
         forget_fingerprint(connection, chunk.upload_id)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
 
 from app.errors import NotFound
-from app.store.tables.market_data import HIDDEN, PUBLISHED, RETIRED, chunks, uploads
+from app.store.tables.market_data import HIDDEN, MERGED, PUBLISHED, RETIRED, chunks, shares, uploads
 
 _MARKET_DATA_LOCK = 0x7469636B  # any number that nothing else locks
 
@@ -33,7 +33,7 @@ def begin_upload(connection: Connection, id: str, *, simulated: bool) -> None:
 
 
 def publish_upload(
-    connection: Connection, id: str, fingerprint: str, report: dict[str, Any]
+    connection: Connection, id: str, fingerprint: str | None, report: dict[str, Any]
 ) -> bool:
     """False if the upload was given up as abandoned meanwhile."""
     sequence = (connection.scalar(select(func.max(uploads.c.sequence))) or 0) + 1
@@ -74,13 +74,18 @@ def retire_upload(connection: Connection, id: str) -> None:
     _retire(connection, uploads.c.id == id)
 
 
+def retire_hidden_upload(connection: Connection, id: str) -> None:
+    """Leaves it if it was published after all: a commit can succeed while its answer is lost."""
+    _retire(connection, (uploads.c.state == HIDDEN) & (uploads.c.id == id))
+
+
 def retire_abandoned_uploads(connection: Connection, begun_before: datetime) -> None:
     _retire(connection, (uploads.c.state == HIDDEN) & (uploads.c.created_at < begun_before))
 
 
 def delete_retired_uploads(connection: Connection) -> None:
     has_chunks = exists().where(chunks.c.upload_id == uploads.c.id)
-    connection.execute(delete(uploads).where(uploads.c.state == RETIRED, ~has_chunks))
+    connection.execute(delete(uploads).where(uploads.c.state.in_([RETIRED, MERGED]), ~has_chunks))
 
 
 def _retire(connection: Connection, which: ColumnElement[bool]) -> None:
@@ -93,5 +98,8 @@ _RECORDS = select(
     uploads.c.report,
     select(func.coalesce(func.sum(chunks.c.rows), 0))
     .where(chunks.c.upload_id == uploads.c.id, chunks.c.state == PUBLISHED)
+    .scalar_subquery()
+    + select(func.coalesce(func.sum(shares.c.rows), 0))
+    .where(shares.c.upload_id == uploads.c.id)
     .scalar_subquery(),
 ).where(uploads.c.state == PUBLISHED)

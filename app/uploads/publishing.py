@@ -1,20 +1,23 @@
 """All or nothing without a long lock: chunks go in hidden, and one transaction shows them all."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import count
 from secrets import token_hex
+from typing import Any
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from app.errors import Unavailable
 from app.store import chunks, instruments, ticks, uploads
+from app.store.compaction import compact
 from app.store.database import Database
+from app.store.faults import explained_faults
 from app.uploads.naming import NamedRun
 from app.uploads.options import UploadOptions
-from app.uploads.overlap import check_overlap, describe_overlap
+from app.uploads.overlap import check_overlap, describe_overlap, span_of
 from app.uploads.removal import purge
 from app.uploads.report import UploadReport
 
@@ -33,17 +36,23 @@ class StoredUpload:
 @dataclass(frozen=True)
 class ParsedUpload:
     report: UploadReport  # as yet without an id
-    fingerprint: str
+    fingerprint: str | None  # None for a stream's batch, whose repeats are told by offsets
     runs: Sequence[NamedRun]
     calendar: str | None
     options: UploadOptions
+    dialect: dict[str, Any] = field(default_factory=dict)  # how to read later batches of the file
+    # For a stream's batch: the newest stamp that earlier batches gave each instrument, and what
+    # to write, given the upload's id, in the transaction that publishes it.
+    reached: Mapping[str, int] = field(default_factory=dict)
+    record: Callable[[Connection, str], None] | None = None
 
 
-def find_repeat(connection: Connection, fingerprint: str) -> StoredUpload | None:
-    report = uploads.find_report(connection, fingerprint)
+def find_repeat(connection: Connection, fingerprint: str | None) -> StoredUpload | None:
+    report = uploads.find_report(connection, fingerprint) if fingerprint else None
     return StoredUpload(UploadReport.model_validate(report), repeat=True) if report else None
 
 
+@explained_faults()
 def publish(database: Database, upload: ParsedUpload) -> StoredUpload:
     # A first look, to refuse before writing anything. The one that counts is under the lock.
     with database.read() as connection:
@@ -65,15 +74,15 @@ def publish(database: Database, upload: ParsedUpload) -> StoredUpload:
         published = not stored.repeat
         return stored
     finally:
-        _tidy(database, None if published else id)
+        _tidy(database, id, published)
 
 
 def _check(connection: Connection, upload: ParsedUpload) -> tuple[UploadReport, list[NamedRun]]:
     """The report with a warning for each overlap, and the runs that overlap."""
     warnings, overlapping = list(upload.report.warnings), []
     for named in upload.runs:
-        if stored_ticks := check_overlap(connection, named, upload.options):
-            warnings.append(describe_overlap(named.id, stored_ticks, upload.options))
+        if stored_ticks := check_overlap(connection, named, upload.options, upload.reached):
+            warnings.append(describe_overlap(named, stored_ticks, upload.options))
             overlapping.append(named)
     return upload.report.model_copy(update={"warnings": warnings}), overlapping
 
@@ -83,7 +92,8 @@ def _packed_chunks(id: str, runs: Sequence[NamedRun]) -> Iterator[list[tuple[chu
     for named in runs:
         for day, days_ticks in named.run.days():
             for part in days_ticks.iter_slices(CHUNK_ROWS):
-                packed.append(chunks.pack_chunk(part, id, named.id, next(positions), day))
+                place = (id, named.id, next(positions), day, named.run.kind)
+                packed.append(chunks.pack_chunk(part, *place))
                 size += len(packed[-1][1])
                 if size >= _BYTES_A_TRANSACTION:
                     yield packed
@@ -97,27 +107,31 @@ def _reveal(connection: Connection, id: str, upload: ParsedUpload) -> StoredUplo
         return repeat
     report, overlapping = _check(connection, upload)
     for named in upload.runs:
-        if instruments.find_instrument(connection, named.id) is None:
+        if instruments.clock_of(connection, named.id) is None:
             instruments.add_instrument(
                 connection, named.id, named.product, named.run.timezone, upload.calendar
             )
     if upload.options.on_overlap == "replace":
         for named in overlapping:
-            ticks.remove_ticks(connection, named.id, named.run.first_ns, named.run.last_ns + 1)
+            ticks.remove_rows(connection, named.id, *span_of(named, upload.reached), named.run.kind)
     report = report.model_copy(update={"id": id})
     document = report.model_dump(mode="json")
     if not uploads.publish_upload(connection, id, upload.fingerprint, document):
         raise Unavailable("upload_expired", "The upload took too long to store. Send it again.")
+    if upload.record:
+        upload.record(connection, id)
     return StoredUpload(report, repeat=False)
 
 
-def _tidy(database: Database, unpublished_id: str | None) -> None:
+def _tidy(database: Database, id: str, published: bool) -> None:
     """A failure here must not change the upload's answer. A later purge does the same work."""
     try:
-        if unpublished_id:
-            with database.write() as connection:
-                uploads.lock_market_data(connection)
-                uploads.retire_upload(connection, unpublished_id)
+        with database.write() as connection:
+            uploads.lock_market_data(connection)
+            if published:
+                compact(connection, id)
+            else:
+                uploads.retire_hidden_upload(connection, id)
         purge(database)
     except SQLAlchemyError:
-        logger.exception("Could not free the chunks that an upload left behind")
+        logger.exception("Could not merge or free the chunks that an upload left behind")

@@ -2,8 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
-from app.store import chunks, instruments, ticks, uploads
+from app.store import chunks, compaction, instruments, streams, ticks, uploads
 from app.store.database import Database
+from app.store.tables.market_data import DAILY, TICKS
 
 _CHUNKS_A_TRANSACTION = 32
 # An upload that is still hidden after this long belonged to a process that died.
@@ -14,6 +15,8 @@ def delete_upload(database: Database, id: str) -> None:
     with database.write() as connection:
         uploads.lock_market_data(connection)
         uploads.get_upload(connection, id)
+        compaction.withdraw_upload(connection, id)
+        streams.withdraw_batch(connection, id)
         uploads.retire_upload(connection, id)
         instruments.drop_empty_instruments(connection)
     purge(database)
@@ -23,9 +26,19 @@ def delete_instrument(database: Database, id: str) -> None:
     with database.write() as connection:
         uploads.lock_market_data(connection)
         instruments.get_instrument(connection, id)
-        ticks.remove_ticks(connection, id, None, None)
+        for kind in (TICKS, DAILY):
+            ticks.remove_rows(connection, id, None, None, kind)
+        streams.end_streams_of(connection, id)
         instruments.drop_empty_instruments(connection)
     purge(database)
+
+
+def end_stream(database: Database, name: str) -> None:
+    """Frees the name for another file. The ticks stay."""
+    with database.write() as connection:
+        uploads.lock_market_data(connection)
+        streams.get_stream(connection, name)
+        streams.end_stream(connection, name)
 
 
 def purge(database: Database) -> None:

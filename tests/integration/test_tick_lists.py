@@ -52,8 +52,8 @@ def test_pages_lose_no_tick_and_split_no_event(client, monkeypatch, limit):
 
 def test_a_page_loads_only_the_chunks_near_it(client, monkeypatch):
     send(client, [(START + timedelta(days=day), day) for day in range(30)])
-    loaded, load = [], tick_store.load_chunk
-    monkeypatch.setattr(tick_store, "load_chunk", lambda *args: loaded.append(1) or load(*args))
+    loaded, load = [], tick_store.load_ranked
+    monkeypatch.setattr(tick_store, "load_ranked", lambda *args: loaded.append(1) or load(*args))
     page = client.get("/v1/instruments/x/events?limit=2&from=2024-03-15").json()
     assert [row["price"] for row in page] == [14, 15]
     assert len(loaded) == 3

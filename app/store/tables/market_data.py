@@ -21,13 +21,16 @@ from app.store.tables.base import UtcDateTime, metadata
 # cheap, so the slow work of writing and deleting bytes stays outside the deciding transaction.
 HIDDEN, PUBLISHED, RETIRED = "hidden", "published", "retired"
 
-TICKS = "ticks"
+# The state of a row of `uploads` that is no upload, but owns a chunk merged from several.
+MERGED = "merged"
+
+TICKS, DAILY = "ticks", "daily"
 
 uploads = Table(
     "uploads",
     metadata,
     Column("id", String, primary_key=True),
-    Column("state", String, nullable=False),
+    Column("state", String, nullable=False, index=True),
     # The order of publication, which settles the order of equal stamps from different uploads.
     Column("sequence", BigInteger, unique=True),
     # Of the bytes and the options. Null unless every row is still stored.
@@ -56,13 +59,14 @@ chunks = Table(
     Column("kind", String, nullable=False),
     Column("state", String, nullable=False, index=True),
     Column("position", Integer, nullable=False),  # within its upload
-    Column("day", Date, nullable=False),  # the calendar date on the instrument's clock
+    Column("day", Date, nullable=False),  # of its first row, on the instrument's clock
     Column("first_ns", BigInteger, nullable=False),
     Column("last_ns", BigInteger, nullable=False),
     Column("rows", Integer, nullable=False),
     Column("volume", Double),
     Column("has_quotes", Boolean, nullable=False),
     Index(None, "instrument_id", "first_ns"),
+    Index(None, "instrument_id", "day"),
 )
 
 # Apart from `chunks`, so that a change of state does not rewrite the bytes.
@@ -71,4 +75,40 @@ chunk_contents = Table(
     metadata,
     Column("chunk_id", String, ForeignKey("chunks.id", ondelete="CASCADE"), primary_key=True),
     Column("parquet", LargeBinary, nullable=False),
+)
+
+# How many of an upload's ticks lie in the merged chunks of one instrument and day.
+shares = Table(
+    "shares",
+    metadata,
+    Column("upload_id", String, ForeignKey("uploads.id", ondelete="CASCADE"), primary_key=True),
+    Column("instrument_id", String, primary_key=True),
+    Column("day", Date, primary_key=True),
+    Column("rows", Integer, nullable=False),
+)
+
+streams = Table(
+    "streams",
+    metadata,
+    Column("name", String, primary_key=True),
+    Column("dialect", JSON, nullable=False),
+    Column("options", JSON, nullable=False),  # of its first batch
+    Column("format", JSON, nullable=False),  # as reported for its first batch
+    Column("own_names", JSON, nullable=False),  # its first contracts, if `instrument` renamed them
+    Column("reached", JSON, nullable=False),  # its newest stamp for each instrument
+)
+
+batches = Table(
+    "batches",
+    metadata,
+    Column("stream", String, ForeignKey("streams.name", ondelete="CASCADE"), primary_key=True),
+    Column("next_offset", BigInteger, primary_key=True),
+    Column("first_offset", BigInteger, nullable=False),
+    Column("next_line", BigInteger, nullable=False),
+    Column("upload_id", String, index=True),  # null once deleted
+    # Enough of its bytes to tell another file from a repeat, however that is cut.
+    Column("sha256", String, nullable=False),
+    Column("head", LargeBinary, nullable=False),
+    Column("tail", LargeBinary, nullable=False),
+    Column("created_at", UtcDateTime, nullable=False),
 )

@@ -1,0 +1,28 @@
+"""Sending small files, and looking at what the store then holds."""
+
+from sqlalchemy import func, select
+
+from app.store.tables import market_data
+
+HEADER = "time,price,volume\n"
+
+
+def lines(*ticks):
+    """Each tick is its second after 09:00 and its price."""
+    return "".join(f"2024-03-01 09:{at // 60:02}:{at % 60:02},{price},1\n" for at, price in ticks)
+
+
+def send(client, content, **options):
+    return client.post("/v1/uploads", content=content, params={"instrument": "x", **options})
+
+
+def ticks_of(client):
+    answer = client.get("/v1/instruments/x/ticks")
+    rows = [] if answer.status_code == 404 else answer.json()
+    return [(int(row["time"][14:16]) * 60 + int(row["time"][17:19]), row["price"]) for row in rows]
+
+
+def rows_in(database, *tables):
+    with database.read() as connection:
+        counts = (select(func.count()).select_from(getattr(market_data, name)) for name in tables)
+        return [connection.scalar(count) for count in counts]
