@@ -90,6 +90,24 @@ def fit(
     timezone: Annotated[
         str | None, typer.Option(help="The IANA zone of the exchange's clock.")
     ] = None,
+    date: Annotated[str | None, typer.Option(help="The day of a file with times only.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(help="time,price,volume by position, or time:exec_date by header.")
+    ] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: point or comma.")] = None,
+    time_format: Annotated[
+        str | None, typer.Option(help="What a bare number means, such as hhmmss or epoch_ms.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The files' encoding, such as cp932.")
+    ] = None,
+    night_dates: Annotated[
+        str | None, typer.Option(help="The date of TOCOM night rows: trading or calendar.")
+    ] = None,
+    on_error: Annotated[
+        str | None, typer.Option(help="For unreadable rows: reject or skip.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the analysis as JSON.")] = False,
     url: Annotated[str | None, typer.Option(help="Fit on this running service.")] = None,
 ) -> None:
@@ -98,4 +116,15 @@ def fit(
 
     with explained_errors():
         body = build_request(request, instrument, sessions, model or [], bayes)
-        fit_files(files, body, timezone, url, as_json)
+        upload = {
+            "timezone": timezone,
+            "date": date,
+            "columns": columns,
+            "date_order": date_order,
+            "decimal": decimal,
+            "time_format": time_format,
+            "encoding": encoding,
+            "night_dates": night_dates,
+            "on_error": on_error,
+        }
+        fit_files(files, body, upload, url, as_json)

@@ -49,9 +49,9 @@ def build_request(
 
 
 def fit_files(
-    files: list[Path], request: Document, timezone: str | None, url: str | None, as_json: bool
+    files: list[Path], request: Document, upload: Document, url: str | None, as_json: bool
 ) -> None:
-    options = {} if timezone is None else {"timezone": timezone}
+    options = {name: value for name, value in upload.items() if value is not None}
     with _progress_bar() as progress, _open_service(url) as service:
         progress(0, "reading the ticks")
         instrument = _upload(service, files, request.get("instrument"), options)

@@ -45,6 +45,7 @@ class Dialect:
     width: int
     encoding: str | None = None
     separator: str = ","
+    whole_stamps: bool = False
     header: list[str] | None = None
     header_text: str | None = None
     kind: Kind = "ticks"

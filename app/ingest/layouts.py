@@ -1,144 +1,189 @@
-"""Stage 4: which column is which. Each known layout is a description, tried in order."""
+"""The known layouts. Each is a description, and they are tried in order."""
 
-import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
-from app.errors import Invalid
-from app.ingest.table import Table
+from app.ingest.dialect import Kind, TimeFormat
 
 
 @dataclass(frozen=True)
 class Layout:
     name: str
-    headers: Mapping[str, str]  # each role's names, best first, as `_plain` spells them
-    required: frozenset[str]
+    # Each role's names, best first, in lower case and without spaces or punctuation.
+    headers: Mapping[str, str] = field(default_factory=dict)
+    required: frozenset[str] = frozenset({"time", "price"})
     # The orders in which it comes without a header, and what cells tell it from other files.
-    orders: tuple[tuple[str, ...], ...] = ()
+    orders: tuple[str, ...] = ()
     shapes: Mapping[str, str] = field(default_factory=dict)
+    file_name: str | None = None  # a pattern that the table's name must hold
+    kind: Kind = "ticks"
     timezone: str | None = None
-    calendar: Literal["tocom"] | None = None
+    time_format: TimeFormat | None = None
+    price_divisor: int = 1
 
 
-@dataclass(frozen=True)
-class Columns:
-    layout: Layout
-    positions: Mapping[str, int]
-    width: int
-    unused: tuple[str, ...] = ()
-
-
-_USUAL_HEADERS = {
-    "date": "date tradedate 日付 取引日 約定日 年月日 取引年月日",
-    "time": "time timestamp datetime tradetime 時刻 時間 約定時刻 約定時間",
-    "price": "price tradeprice 約定値段 約定価格 約定値 値段 価格",
-    "volume": "volume tradevolume size quantity qty 出来高 取引高 約定数量 約定枚数 数量 枚数",
+CLOSE_NAMES = "close closeprice closingprice closelast 終値 schluss schlusskurs adjclose"
+_EXCHANGE_TIMES = (
+    "exchangetime exchangetimestamp exchtime exchtimestamp exchangets exchts timeexchange "
+    "tsexchange tsevent participanttimestamp tradetime tradetimestamp transacttime "
+    "transactiontime executiontime exectime execdate executedat matchtime 約定日時 約定時刻 約定時間"
+)
+_OTHER_TIMES = (
+    "time timestamp datetime ts timem timestamps 日時 時刻 時間 取引時刻 取引時間 zeit uhrzeit "
+    "zeitstempel heure hora eventtime siptimestamp unixtime unixtimestamp unix epoch epochtime "
+    "timeofday tod secondssincemidnight mssincemidnight millisecondssincemidnight msofday gmttime "
+    "createdat localtime localtimestamp tsrecv receivetime receivedtime recvtime receivedat"
+)
+_USUAL = {
+    "date": "calendardate date tradedate tradingdate tradingday observationdate timeperiod "
+    "日付 取引日 約定日 年月日 取引年月日 datum fecha day",
+    "time": f"{_EXCHANGE_TIMES} {_OTHER_TIMES}",
+    "price": "price tradeprice tradedprice execprice executionprice lastprice last px tradepx "
+    "lastpx 約定値段 約定価格 約定値 約定単価 値段 価格 現在値 株価 preis kurs prix precio",
+    "volume": "tradevolume tradesize tradeqty lastsize lastqty size volume quantity qty vol shares "
+    "contracts lots 出来高 取引高 約定数量 約定枚数 約定株数 株数 数量 枚数 売買高 volumen menge amount",
 }
-_TOCOM_ORDER = ("date", "type", "product", "month", "strike", "time", "price", "volume")
+_RANGE = {
+    "open": "open openprice 始値 eröffnung",
+    "high": "high highprice 高値 hoch",
+    "low": "low lowprice 安値 tief",
+}
+_CONTRACT = {
+    "type": "tradetype type 取引種別 取引区分 取引種別コード",
+    "product": "product productcode commodity commoditycode 商品 商品コード",
+    "month": "contractmonth month 限月",
+    "strike": "strike strikeprice 権利行使価格 行使価格",
+}
+_SYMBOL = (
+    "symbol ticker instrument contract sym symroot ric securitycode code 銘柄コード 銘柄 コード"
+)
+_DATE = r"(19|20|21)\d{6}|\d{1,4}[-/.年]\w{1,3}[-/.月]\d{1,4}日?([ T]00:00:00(\.0+)?)?"
+_NUMBER = r"-?\d[\d.,' ]*([eE][-+]?\d+)?"
+_CONTRACT_SHAPES = {
+    "date": _DATE,
+    "type": r"0?[123]|[12][12]",
+    "product": r"\d{1,4}",
+    "month": r"\d{4}[-/]?\d\d|0*",
+}
 
 TOCOM = Layout(
-    name="tocom",
-    headers={
-        **_USUAL_HEADERS,
-        "type": "tradetype type 取引種別 取引区分 取引種別コード",
-        "product": "product productcode commodity commoditycode 商品 商品コード",
-        "month": "contractmonth month 限月",
-        "strike": "strike strikeprice 権利行使価格 行使価格",
-    },
-    required=frozenset(_TOCOM_ORDER) - {"strike"},
-    orders=(_TOCOM_ORDER, tuple(role for role in _TOCOM_ORDER if role != "strike")),
-    shapes={
-        "date": r"\d{8}|\d{4}[-/]\d\d?[-/]\d\d?",
-        "type": r"0?[123]|[12][12]",
-        "product": r"\d{1,4}",
-        "month": r"\d{4}[-/]?\d\d|0*",
-    },
+    "tocom",
+    headers=_USUAL | _CONTRACT,
+    required=frozenset({"date", "type", "product", "month", "time", "price", "volume"}),
+    orders=(
+        "date type product month strike time price volume",
+        "date type product month time price volume",
+    ),
+    shapes=_CONTRACT_SHAPES,
     timezone="Asia/Tokyo",
-    calendar="tocom",
+)
+TOCOM_DAILY = Layout(
+    "tocom_daily",
+    headers={
+        **_CONTRACT,
+        **_RANGE,
+        "date": _USUAL["date"],
+        "price": CLOSE_NAMES,
+        "settlement": "settlement settlementprice settle 帳入値段 帳入値 清算値 清算値段",
+        "volume": _USUAL["volume"],
+    },
+    required=frozenset({"date", "type", "product", "month", "price", "settlement"}),
+    orders=("date type product month strike open high low price settlement volume _",),
+    shapes=_CONTRACT_SHAPES,
+    kind="daily",
+    timezone="Asia/Tokyo",
+)
+JPX = Layout(
+    "jpx",
+    headers={
+        "date": "makedate executiondate",
+        "index": "indextype",
+        "security": "securitycode",
+        "time": "time",
+        "price": "tradeprice",
+        "volume": "tradevolume",
+        "month": "contractmonth",
+        "strategy": "scocategory",
+    },
+    required=frozenset({"date", "index", "security", "time", "price", "volume", "month"}),
+    timezone="Asia/Tokyo",
+    time_format="hhmmssmmm",
+)
+BINANCE = Layout(
+    "binance",
+    orders=(
+        "id price volume first_id last_id time flag flag",  # aggTrades, spot and futures
+        "id price volume first_id last_id time flag",
+        "id price volume amount time flag flag",  # trades, spot and futures
+        "id price volume amount time flag",
+    ),
+    shapes={
+        "id": r"\d+",
+        "first_id": r"\d+",
+        "last_id": r"\d+",
+        "price": _NUMBER,
+        "time": r"1\d{12}(\d{3})?",
+        "flag": r"(?i:true|false)",
+    },
+)
+_LEAN_SHAPES = {"time": r"\d{1,8}(\.\d+)?", "price": _NUMBER, "volume": _NUMBER, "flag": "[01]"}
+LEAN_EQUITY = Layout(
+    "lean_equity",
+    orders=("time price volume exchange _ flag",),
+    shapes=_LEAN_SHAPES | {"price": r"\d+", "exchange": "[A-Z]"},
+    timezone="America/New_York",
+    time_format="ms_since_midnight",
+    price_divisor=10_000,
+)
+LEAN = Layout(
+    "lean",
+    orders=("time price volume exchange condition flag",),
+    shapes=_LEAN_SHAPES | {"exchange": "[A-Za-z]{2,}", "condition": r"\w*"},
+    file_name=r"^(?!.*_(american|european)_)",  # the scale of an option's price is not certain
+    time_format="ms_since_midnight",
+)
+LEAN_CRYPTO = Layout(
+    "lean_crypto",
+    orders=("time price volume", "time price volume flag"),
+    shapes=_LEAN_SHAPES,
+    file_name=r"\d{8}_\w+_tick_trade\.csv",
+    time_format="ms_since_midnight",
 )
 PLAIN = Layout(
-    name="plain",
+    "plain",
     headers={
-        **_USUAL_HEADERS,
-        "bid": "bid bidprice",
-        "ask": "ask askprice offer",
-        "symbol": "symbol ticker instrument contract sym 銘柄 銘柄コード",
+        **_USUAL,
+        "hour": "hour hours hh 時",
+        "minute": "minute minutes min mm 分",
+        "second": "second seconds sec ss 秒",
+        "millisecond": "millisecond milliseconds millis msec ms ミリ秒",
+        "bid": "bid bidprice bidpx bestbid 買気配",
+        "ask": "ask askprice askpx bestask offer ofr 売気配",
+        "symbol": _SYMBOL,
     },
-    required=frozenset({"time", "price"}),
 )
-LAYOUTS = (TOCOM, PLAIN)
-
-
-def name_columns(table: Table) -> Columns:
-    for layout in LAYOUTS:
-        if columns := _by_header(layout, table) or _by_position(layout, table):
-            return columns
-    if table.header is None:
-        raise Invalid(
-            "unknown_layout",
-            f"The file has no header and is not a table of TOCOM ticks. Its first row is "
-            f"{table.separator.join(table.sample[0])!r:.120}. Add a header: time,price,volume.",
-        )
-    missing = sorted(PLAIN.required - _named(PLAIN, table.header).keys(), reverse=True)
-    raise Invalid(
-        "unknown_layout",
-        f"The file is not a table of ticks: it has no {' and no '.join(missing)} column in its "
-        f"header, {table.header_text!r:.200}. Name the columns time,price,volume.",
-    )
-
-
-def _by_header(layout: Layout, table: Table) -> Columns | None:
-    header = list(table.header or ())
-    while header and not header[-1]:
-        header.pop()
-    positions = _named(layout, header)
-    if not layout.required <= positions.keys():
-        return None
-    names = [_plain(cell) for cell in header]
-    for position in positions.values():
-        if names.count(names[position]) > 1:
-            detail = f"Two columns are named {header[position]!r:.60}. Rename or remove one."
-            raise Invalid("ambiguous_columns", detail)
-    unused = tuple(name for at, name in enumerate(header) if at not in positions.values())
-    if "month" not in positions and (month := _named(TOCOM, header).get("month")) is not None:
-        raise Invalid(
-            "unknown_layout",
-            f"The column {header[month]!r} suggests several contracts, but the others are not "
-            f"TOCOM's ({', '.join(_TOCOM_ORDER)}). Name the contracts in a `symbol` column, or "
-            "remove that column if there is only one.",
-        )
-    # An unnamed strike column must not merge options: leave such a file to `_by_position`.
-    if unused and len(header) in map(len, layout.orders) and _by_position(layout, table):
-        return None
-    return Columns(layout, positions, len(header), unused)
-
-
-def _by_position(layout: Layout, table: Table) -> Columns | None:
-    """The order that most sampled rows fit, if half of them do and the header does not object."""
-    named = _named(layout, table.header or [])
-    for order in layout.orders:
-        positions = {role: at for at, role in enumerate(order)}
-        fitting = sum(
-            len(order) in (len(row), len(row) - (row[-1] == ""))
-            and bool(row[len(order) - 1])
-            and all(re.fullmatch(shape, row[positions[at]]) for at, shape in layout.shapes.items())
-            for row in table.sample
-        )
-        if 2 * fitting >= len(table.sample) and named.items() <= positions.items():
-            return Columns(layout, positions, len(order))
-    return None
-
-
-def _named(layout: Layout, header: list[str]) -> dict[str, int]:
-    names = [_plain(cell) for cell in header]
-    positions = {}
-    for role, spellings in layout.headers.items():
-        if found := [names.index(name) for name in spellings.split() if name in names]:
-            positions[role] = found[0]
-    return positions
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+DAILY = Layout(
+    "daily",
+    headers={
+        **_RANGE,
+        "date": f"{_USUAL['date']} time timestamp datetime 日時",
+        "price": f"{CLOSE_NAMES} {_USUAL['price']} settle settlement value obsvalue",
+        "settlement": "settle settlement settlementprice",
+        "volume": f"volume {_USUAL['volume']}",
+        "symbol": _SYMBOL,
+    },
+    required=frozenset({"date", "price"}),
+    orders=(
+        "date open high low price volume _",
+        "date open high low price volume",
+        "date open high low price",
+        "date price",
+    ),
+    shapes={"date": _DATE, "price": rf"{_NUMBER}|\.|null|"},
+    kind="daily",
+)
+LAYOUTS = {
+    layout.name: layout
+    for layout in (TOCOM_DAILY, TOCOM, JPX, BINANCE, LEAN_EQUITY, LEAN, LEAN_CRYPTO, PLAIN, DAILY)
+}
+ROLES = frozenset({*PLAIN.headers, *DAILY.headers, *TOCOM.headers})

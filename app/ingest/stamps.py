@@ -1,19 +1,22 @@
-"""Stage 5, times: how a file spells them, and the instants that they mean."""
+"""Stage 5, times: from a row's date and time cells to what its clock read, and the instant."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
-from app.errors import Invalid
-from app.ingest.layouts import Columns
-from app.ingest.table import Table
+from app.ingest.clocks import CLOCK_DIGITS, NUMBER, survey_format
+from app.ingest.dates import EXCEL_EPOCH, STAMP, parse_dates
+from app.ingest.dialect import TimeFormat
+from app.ingest.source import Source, date_in_name
 
+PLACEHOLDER_DATE = date(2000, 1, 4)
+WALL, INSTANT = pl.Datetime("ns"), pl.Datetime("ns", "UTC")
+_SECOND = 10**9
+_DAY = 86_400 * _SECOND
+_UNITS = {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 # Checked before parsing: polars wraps a year beyond 64-bit nanoseconds round without a word.
-_STAMP = r"^(19|20|21)\d\d-\d\d?-\d\d? \d\d?:\d\d:[0-5]\d(\.\d{1,9})?(Z|[-+]\d\d(:?\d\d)?)?$"
-_OFFSET = r":\d\d(?:\.\d+)? ?(Z|[-+]\d\d(?::?\d\d)?)$"
-_FORMAT = "%Y-%m-%d %H:%M:%S%.f"
+_ISO = r"^(?:19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?$"
 _PART_HOUR_ZONES = {
     210: "Asia/Tehran",
     270: "Asia/Kabul",
@@ -24,90 +27,194 @@ _PART_HOUR_ZONES = {
 }
 
 
-@dataclass(frozen=True)
-class Spelling:
-    digits: int  # of a time of day without colons: 6 is HHMMSS, 9 and 12 go on to ms and µs
-    warnings: tuple[str, ...] = ()
-
-
-def survey_times(table: Table, columns: Columns) -> Spelling:
-    """Leading zeros may be gone, so the width is the one that most of the whole column needs."""
-    if "date" not in columns.positions:
-        return Spelling(6)
-    lengths: Counter[int] = Counter()
-    for batch in table.cells({"time": columns.positions["time"]}, columns.width):
-        bare = batch.filter(~pl.col("ragged"))["time"].str.extract(r"^(\d{1,12})(?:\.\d+)?$")
-        lengths.update(dict(bare.drop_nulls().str.len_bytes().value_counts().iter_rows()))
-    if not lengths:
-        return Spelling(6)
-    if max(lengths) <= 4:
-        if not columns.layout.calendar:
-            raise Invalid(
-                "ambiguous_times",
-                "No time has more than four digits, so they may be whole minutes, which cannot "
-                "give durations. Write them as HH:MM:SS.",
-            )
-        note = "No time has more than four digits: 510 was read as 00:05:10, not as 05:10."
-        return Spelling(6, (note,))
-    widths: Counter[int] = Counter()
-    for length, count in lengths.items():
-        widths[max(6, -(-length // 3) * 3)] += count
-    return Spelling(widths.most_common(1)[0][0])
-
-
-def zone_of_offsets(table: Table, columns: Columns) -> str | None:
+def zone_of_offsets(source: Source) -> str | None:
     """The zone of the first stamp that carries an offset, if one is fixed at that offset."""
-    position = columns.positions["time"]
-    for cell in (row[position] for row in table.sample if len(row) > position):
-        if found := re.search(_OFFSET, cell):
-            digits = found[1][1:].replace(":", "").ljust(4, "0")
-            minutes = (int(digits[:2]) * 60 + int(digits[2:])) * (-1 if found[1][0] == "-" else 1)
-            if minutes and minutes % 60 == 0 and -720 <= minutes <= 840:
-                return f"Etc/GMT{-minutes // 60:+d}"  # these names have the sign reversed
-            return _PART_HOUR_ZONES.get(minutes, "UTC")
+    at = source.dialect.positions.get("time")
+    cells = [row[at] for row in source.table.sample if at is not None and len(row) > at]
+    offsets = pl.Series(cells, dtype=pl.String).str.extract_groups(STAMP).struct.unnest()
+    for minutes in offsets.select(_offset_minutes().drop_nulls()).to_series():
+        if minutes and minutes % 60 == 0 and -720 <= minutes <= 840:
+            return f"Etc/GMT{-minutes // 60:+d}"  # these names have the sign reversed
+        return _PART_HOUR_ZONES.get(minutes, "UTC")
     return None
 
 
-def parse_stamps(cells: pl.DataFrame, spelling: Spelling, timezone: str) -> pl.DataFrame:
-    """`stamp` (UTC, or null), and `wall`: the time as written, also where that is no instant."""
-    text = cells["time"].str.replace("T", " ", literal=True).str.replace_all("/", "-", literal=True)
-    if "date" in cells.columns:
-        text = _with_dates(text, cells["date"], spelling.digits)
-    well_formed = text.str.contains(_STAMP)
-    if not well_formed.all():
-        text = text.str.replace(r" (Z|[-+][\d:]+)$", "${1}").str.replace(r" UTC$", "Z")
-        text = pl.select(pl.when(text.str.contains(_STAMP)).then(text)).to_series()
-    wall = text.str.to_datetime(_FORMAT, time_unit="ns", strict=False)
-    stamp = wall.dt.replace_time_zone(timezone, ambiguous="null", non_existent="null")
-    stamp = stamp.dt.convert_time_zone("UTC")
-    if wall.null_count() > text.null_count():
-        instant = text.str.to_datetime(f"{_FORMAT}%#z", time_unit="ns", strict=False)
-        written = text.str.replace(r"(Z|[-+]\d\d(:?\d\d)?)$", "")
-        stamp = stamp.fill_null(instant.cast(stamp.dtype))
-        wall = written.str.to_datetime(_FORMAT, time_unit="ns", strict=False)
-    return pl.DataFrame({"stamp": stamp, "wall": wall})
+def parse_stamps(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """`wall`, the time as written, and `instant`, where the row itself fixes it. Both may be null."""
+    role = "date" if source.dialect.kind == "daily" else "time"
+    texts = cells[role] if role in cells.columns else _from_parts(cells)
+    if (wall := _plain_iso(texts)) is not None:
+        stamps = pl.DataFrame({"wall": wall}).with_columns(instant=pl.lit(None, INSTANT))
+    else:
+        stamps = _assemble(_split(texts, source, role), cells, source, role)
+    if "millisecond" in cells.columns:
+        extra = cells["millisecond"].cast(pl.UInt16, strict=False).cast(pl.Int64)
+        whole = pl.col("wall").dt.nanosecond() == 0
+        shift = pl.when(whole).then(pl.when(extra < 1000).then(extra)).otherwise(0)
+        stamps = stamps.with_columns(pl.all() + pl.duration(milliseconds=shift, time_unit="ns"))
+    return stamps
 
 
-def _with_dates(times: pl.Series, dates: pl.Series, digits: int) -> pl.Series:
-    time = pl.col("time")
-    whole = time.str.extract(r"^(\d+)(?:\.\d+)?$")
-    padded = whole.str.zfill(digits)
-    fraction = time.str.extract(r"(\.\d+)$").fill_null("")
-    if digits > 6:
-        fraction = "." + padded.str.slice(6) + fraction
-    clock = pl.concat_str([padded.str.slice(at, 2) for at in (0, 2, 4)], separator=":") + fraction
-    date = pl.col("date").str.replace_all("/", "-", literal=True)
-    date = date.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "${1}-${2}-${3}")
-    return (
-        pl.DataFrame({"time": times, "date": dates})
-        .lazy()
-        .select(
-            pl.when(whole.str.len_bytes() <= digits)
-            .then(date + " " + clock)
-            .when(time.str.contains(r"^\d{4}-"))
-            .then(time)
-            .otherwise(date + " " + time)
+def _plain_iso(texts: pl.Series) -> pl.Series | None:
+    """The usual case, at a fraction of the cost."""
+    first = texts[0]
+    if not (first and re.match(_ISO, first) and texts.str.contains(_ISO).all()):
+        return None
+    fraction = "%.f"
+    if (texts.str.len_bytes() == len(first)).all():
+        fraction = {19: "", 23: "%.3f", 26: "%.6f", 29: "%.9f"}.get(len(first), fraction)
+    spelling = f"%Y-%m-%d{first[10]}%H:%M:%S{fraction}"
+    wall = texts.str.to_datetime(spelling, time_unit="ns", strict=False, cache=False)
+    return wall if wall.null_count() == texts.null_count() else None
+
+
+def _from_parts(cells: pl.DataFrame) -> pl.Series:
+    parts = [part for part in ("hour", "minute", "second") if part in cells.columns]
+    return cells.select(pl.concat_str(parts, separator=":")).to_series()
+
+
+def _split(texts: pl.Series, source: Source, role: str) -> pl.DataFrame:
+    """`date` as text, `clock` in ns since midnight, `offset` in minutes, and `epoch` in ns."""
+    blank = {"date": pl.String, "clock": pl.Int64, "offset": pl.Int64, "epoch": pl.Int64}
+    parts = pl.DataFrame(schema=blank).clear(texts.len())
+    numeric = texts.str.contains(NUMBER if role == "time" else r"^[0-9]{9,19}$").fill_null(False)
+    if not numeric.all():
+        parts = parts.with_columns(_split_text(texts, role))
+    if (
+        source.dialect.time_format
+        or 2 * numeric.sum() > texts.len()
+        or source.layout.name == "tocom"
+    ):
+        if numeric.any():
+            if source.dialect.time_format is None:
+                told = source.hints.time_format or source.layout.time_format
+                source.dialect.time_format = told or survey_format(source, role)
+            source.hints_used.add("time_format")
+            for column in _split_number(texts, source.dialect.time_format):
+                parts = parts.with_columns(column.zip_with(numeric, parts[column.name]))
+    return parts
+
+
+def _split_text(texts: pl.Series, role: str) -> pl.DataFrame:
+    if not texts.str.contains(":", literal=True).all() or texts.str.contains("午").any():
+        texts = texts.str.replace(r"(\d+)時(\d+)分(?:([\d.]+)秒)?", "${1}:${2}:${3}")
+        texts = texts.str.replace(r"^(\S{8,10}[ T_-])(\d\d)(\d\d)(\d\d)\b", "${1}${2}:${3}:${4}")
+        texts = texts.str.replace(
+            r"^(\S{8,10}[ T_-])(\d\d)(\d\d)(\d\d)(\d{3})?(Z?)$", "${1}${2}:${3}:${4}.${5}0${6}"
         )
-        .collect()
-        .to_series()
+        texts = texts.str.strip_suffix(":").str.replace(r"午前\s*(.*)", "${1} AM")
+        texts = texts.str.replace(r"午後\s*(.*)", "${1} PM")
+    hour, minute, second = (
+        pl.col(n).cast(pl.Int64, strict=False) for n in ("hour", "minute", "second")
     )
+    half = pl.col("half").str.to_uppercase()
+    hour = pl.when(half.is_null()).then(hour).when(hour <= 12).then(hour % 12 + 12 * (half == "PM"))
+    clock = _clock(hour, minute, second.fill_null(0)) + _billionths()
+    found = texts.str.extract_groups(STAMP).struct.unnest()
+    if role == "date":  # a day's row keeps the date that it bears, whatever time follows
+        return pl.DataFrame({"date": found["date"].fill_null(texts)})
+    offset = _offset_minutes()
+    return found.select(
+        "date", clock=pl.when(offset.abs().fill_null(0) <= 840).then(clock), offset=offset
+    )
+
+
+def _offset_minutes() -> pl.Expr:
+    text = pl.col("offset").str.replace("JST", "+09", literal=True)
+    digits = text.str.replace_all(r"\D", "")
+    number = digits.cast(pl.Int64, strict=False).fill_null(0)
+    minutes = (
+        pl.when(digits.str.len_bytes() <= 2)
+        .then(number * 60)
+        .otherwise(number // 100 * 60 + number % 100)
+    )
+    return (
+        pl.when(text.str.contains("-", literal=True)).then(-minutes).when(text != "").then(minutes)
+    )
+
+
+def _clock(hour: pl.Expr, minute: pl.Expr, second: pl.Expr) -> pl.Expr:
+    valid = (hour < 24) & (minute < 60) & (second < 60)
+    return pl.when(valid).then((hour * 3600 + minute * 60 + second) * _SECOND)
+
+
+def _billionths() -> pl.Expr:
+    digits = pl.col("fraction").str.slice(0, 9).str.pad_end(9, "0")
+    return digits.cast(pl.Int64, strict=False).fill_null(0)
+
+
+def _split_number(texts: pl.Series, spelling: TimeFormat) -> pl.DataFrame:
+    """In integers, since a float cannot hold nanoseconds since 1970."""
+    if texts.str.contains_any([".", ","]).any():
+        parts = texts.str.extract_groups(NUMBER).struct.unnest()
+    else:
+        parts = pl.DataFrame({"whole": texts}).with_columns(fraction=pl.lit(None, pl.String))
+    text = pl.col("whole")
+    whole = text.cast(pl.Int64, strict=False)
+    if spelling == "excel":
+        fraction = ("0." + pl.col("fraction").fill_null("0")).cast(pl.Float64, strict=False)
+        # A serial with few decimals is a rounded second; with more, a rounded millisecond.
+        exact = parts["fraction"].str.len_bytes().fill_null(0).to_numpy().max() >= 9
+        step = 10**6 if exact else _SECOND
+        clock = (fraction * (_DAY // step)).round().cast(pl.Int64) * step
+        return parts.select(date=pl.when(whole > 0).then(text), clock=clock)
+    if spelling == "yyyymmddhhmmss":
+        hour, minute, second = (
+            text.str.slice(at, 2).cast(pl.Int64, strict=False) for at in (8, 10, 12)
+        )
+        rest = text.str.slice(14).str.pad_end(9, "0").cast(pl.Int64, strict=False)
+        clock = pl.when(text.str.len_bytes() >= 14).then(_clock(hour, minute, second))
+        return parts.select(date=text.str.slice(0, 8), clock=clock + rest + _billionths())
+    if spelling in CLOCK_DIGITS:
+        scale = 10 ** (CLOCK_DIGITS[spelling] - 6)
+        seconds, unit = whole // scale, _SECOND // scale
+        clock = _clock(seconds // 10_000, seconds // 100 % 100, seconds % 100)
+        return parts.select(clock=clock + whole % scale * unit + _billionths() // scale)
+    unit = _UNITS[spelling.removeprefix("epoch_").removesuffix("_since_midnight")]
+    elapsed = whole * unit + _billionths() // (_SECOND // unit)
+    if spelling.startswith("epoch"):
+        plausible = whole.is_between(10**7 * _SECOND // unit, 7 * 10**9 * _SECOND // unit)
+        return parts.select(epoch=pl.when(plausible).then(elapsed))
+    return parts.select(clock=pl.when(whole < _DAY // unit).then(elapsed))
+
+
+def _assemble(parts: pl.DataFrame, cells: pl.DataFrame, source: Source, role: str) -> pl.DataFrame:
+    if role == "date":
+        parts = parts.with_columns(clock=pl.lit(0, pl.Int64))
+    own = parts["date"]
+    if role == "time":  # a spreadsheet puts its own day zero before a bare time
+        own = own.set(own.str.contains(f"^({EXCEL_EPOCH}|1899-12-31)$").fill_null(False), None)
+    days = parse_dates(own, source, role)
+    undated = own.is_null() & parts["clock"].is_not_null()
+    if role == "time" and undated.any():
+        if "date" in cells.columns:
+            texts = cells["date"]
+            if texts.str.contains(":", literal=True).any():
+                texts = texts.str.extract(STAMP, 1).fill_null(texts)
+            days = parse_dates(texts, source, "date").zip_with(undated, days)
+        elif source.dialect.date or undated.sum() > own.count():
+            days = pl.select(
+                pl.when(undated).then(pl.lit(_the_day(source))).otherwise(days)
+            ).to_series()
+    wall = days.cast(pl.Int64) * _DAY + pl.col("clock")
+    instant = pl.coalesce("epoch", wall - pl.col("offset") * 60 * _SECOND).cast(INSTANT)
+    stamps = parts.select(wall=wall.cast(WALL), instant=instant)
+    if parts["epoch"].count():
+        local = pl.col("instant").dt.convert_time_zone(source.dialect.timezone)
+        stamps = stamps.with_columns(pl.col("wall").fill_null(local.dt.replace_time_zone(None)))
+    return stamps
+
+
+def _the_day(source: Source) -> date:
+    source.hints_used.add("date")
+    source.dated_by_rows = False
+    if source.dialect.date is None:
+        own = date_in_name(source.table.sheet) or date_in_name(source.table.name)
+        day = source.hints.date or own or date_in_name(source.filename)
+        if day is None:
+            source.warn(
+                f"The file has times only and its name has no date, so the ticks are dated "
+                f"{PLACEHOLDER_DATE}. Durations are not affected. Give `date` for the true day."
+            )
+        source.dialect.date = day or PLACEHOLDER_DATE
+    return source.dialect.date

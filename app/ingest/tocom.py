@@ -4,8 +4,6 @@ from collections.abc import Collection
 
 import polars as pl
 
-from app.ingest.contracts import Contract
-
 PRODUCTS = {
     11: "gold",
     12: "silver",
@@ -21,8 +19,8 @@ PRODUCTS = {
     81: "rubber",
 }
 _ROLLING = [18, 19]  # these never expire, so their month may be anything
-# The one-digit codes were used until 2009-05-01.
-_TRADE_TYPES = {11: "futures", 12: "cash", 21: "call", 22: "put", 1: "futures", 2: "call", 3: "put"}
+# The one-digit codes were used until 2009-05-01, and did not tell how futures are settled.
+_TRADE_TYPES = {11: "futures", 12: "cash", 21: "call", 22: "put", 1: "either", 2: "call", 3: "put"}
 
 
 def contract_parts(has_strike: bool) -> dict[str, pl.Expr]:
@@ -40,13 +38,21 @@ def contract_parts(has_strike: bool) -> dict[str, pl.Expr]:
         .then(pl.lit("")),
     }
     if has_strike:
-        strike = pl.col("strike").cast(pl.Float64, strict=False)
+        strike = (
+            pl.col("strike")
+            .str.replace(r"[, ](\d{3})\b", "${1}")
+            .str.replace(",", ".")
+            .cast(pl.Float64, strict=False)
+        )
         written = pl.when(strike.is_finite()).then(strike.cast(pl.String).str.strip_suffix(".0"))
         parts["strike"] = pl.when(kind.is_in(["call", "put"])).then(written).otherwise(pl.lit(""))
     return parts
 
 
-def describe_contract(key: tuple[str, ...], others: Collection[tuple[str, ...]]) -> Contract:
+def describe_contract(
+    key: tuple[str, ...], others: Collection[tuple[str, ...]]
+) -> tuple[str, str, bool]:
+    """The product, the terms, and whether it is an option."""
     kind, code, month, *strike = key
     if kind in ("call", "put"):
         terms = [month, kind, *strike]
@@ -54,4 +60,4 @@ def describe_contract(key: tuple[str, ...], others: Collection[tuple[str, ...]])
         has_physical_twin = kind == "cash" and ("futures", *key[1:]) in others
         terms = [month, "cash" if has_physical_twin else ""]
     product = PRODUCTS.get(int(code), code)
-    return Contract(product, "-".join(filter(None, terms)), is_option=kind in ("call", "put"))
+    return product, "-".join(filter(None, terms)), kind in ("call", "put")

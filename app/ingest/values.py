@@ -1,84 +1,120 @@
-"""Stage 5: from cells to typed ticks. A row that is not kept gets its reason."""
+"""Stage 5: from cells to typed rows. A row that is not kept gets its reason."""
+
+from collections.abc import Iterator
+from functools import cache, partial
 
 import polars as pl
 
-from app.ingest import tocom
-from app.ingest.layouts import TOCOM, Columns
-from app.ingest.stamps import Spelling, parse_stamps
+from app.ingest.contracts import key_parts
+from app.ingest.daylight import settle_repeats
+from app.ingest.nights import to_calendar_dates
+from app.ingest.numerals import parse_numbers
+from app.ingest.source import Source
+from app.ingest.stamps import INSTANT, parse_stamps
 
-REPEATED_HEADER, ZERO_VOLUME = "repeated_header", "zero_volume"
-HARMLESS = (REPEATED_HEADER, ZERO_VOLUME)  # skipped and counted, never a cause to refuse a file
-
-EXPLANATIONS = {
-    "wrong_field_count": "it does not have the same number of fields as the table",
-    "unreadable_time": "its date and time are not like 2016-07-04 09:05:10",
-    "ambiguous_time": "a daylight-saving change skips or repeats its time, so it needs an offset",
-    "unreadable_price": "its price is not a number",
-    "unreadable_volume": "its volume is not a number of zero or more",
-    "unreadable_bid": "its bid is not a number",
-    "unreadable_ask": "its ask is not a number",
-    "unreadable_symbol": "its symbol is empty",
-    "unreadable_type": "its trade type is none of TOCOM's codes",
-    "unreadable_product": "its product is not a code",
-    "unreadable_month": "its contract month is not like 201706",
-    "unreadable_strike": "its strike is not a number",
-}
-_NO_VALUE = ["", "NA", "N/A", "NaN", "nan", "null", "NULL"]
-_LARGEST = 1e100  # so that no sum of volumes overflows
-
-
-def key_parts(columns: Columns) -> dict[str, pl.Expr]:
-    """The columns that tell a file's instruments apart. Null where one is unreadable."""
-    if columns.layout is TOCOM:
-        return tocom.contract_parts("strike" in columns.positions)
-    if "symbol" in columns.positions:
-        return {"symbol": pl.when(pl.col("symbol") != "").then(pl.col("symbol"))}
-    return {}
+_NO_VALUE = [
+    "",
+    ".",
+    "-",
+    "--",
+    "NA",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "ND",
+    "NaN",
+    "nan",
+    "null",
+    "NULL",
+    "None",
+]
+_TOTALS = r'(?i)^[\s,;"]*((grand |sub)?totals?\b|sum\b|summe\b|gesamt|合計|総計|小計|計)'
 
 
-def parse_values(
-    cells: pl.DataFrame, columns: Columns, spelling: Spelling, timezone: str
-) -> pl.DataFrame:
-    """The same rows with typed values, `wall`, and a `fault` that is null where all is well."""
-    keys = key_parts(columns)
-    optional = ["volume", *(["bid", "ask"] if {"bid", "ask"} & set(cells.columns) else [])]
-    absent = {role: pl.lit("") for role in optional if role not in cells.columns}
-    numbers = {role: _number(role) for role in ["price", *optional]}
+def parse_rows(source: Source) -> Iterator[pl.DataFrame]:
+    """Batches with typed values, `wall`, and a `fault` that is null where all is well."""
+    repeats = cache(partial(settle_repeats, source))
+    for cells in source.batches():
+        stamps = _place(parse_stamps(cells, source), source)
+        if stamps["time"].null_count() > stamps["wall"].null_count():
+            lines = cells.select("line").join(repeats(), "line", "left", maintain_order="left")
+            stamps = stamps.with_columns(pl.col("time").fill_null(lines["settled"]))
+        yield _judge(cells, stamps, source)
 
-    faults = {
-        REPEATED_HEADER: pl.col("is_header"),
-        "wrong_field_count": pl.col("ragged"),
-        "unreadable_time": pl.col("wall").is_null(),
-        "ambiguous_time": pl.col("stamp").is_null(),
-        **{f"unreadable_{role}": part.is_null() for role, part in keys.items()},
-    }
-    for role, number in numbers.items():
-        may_be_empty = role not in columns.layout.required
-        empty = pl.col(role).is_in(_NO_VALUE) & may_be_empty
-        faults[f"unreadable_{role}"] = number.is_null() & ~empty
-    faults["unreadable_volume"] |= numbers["volume"] < 0
-    faults[ZERO_VOLUME] = numbers["volume"] == 0
-    reasons = pl.Enum(list(faults))
 
-    return (
-        cells.hstack(parse_stamps(cells, spelling, timezone))
-        .lazy()
-        .with_columns(**absent)
-        .select(
-            "line",
-            "text",
-            "wall",
-            time="stamp",
-            **numbers,
-            **keys,
-            fault=pl.coalesce(
-                pl.when(found).then(pl.lit(reason, reasons)) for reason, found in faults.items()
-            ),
+def _place(stamps: pl.DataFrame, source: Source) -> pl.DataFrame:
+    """`wall`, and `time` in UTC."""
+    wall, zone = pl.col("wall"), source.dialect.timezone
+    if source.dialect.kind == "daily":
+        midnight = wall.dt.truncate("1d")
+        # In a few zones, daylight saving starts by skipping midnight.
+        time = pl.coalesce(
+            each.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+            for each in (midnight, midnight + pl.duration(hours=1, time_unit="ns"))
         )
-        .collect()
+        return stamps.select(wall, time=time.dt.convert_time_zone("UTC"))
+    if source.layout.name == "tocom":
+        stamps = to_calendar_dates(stamps, source)
+    time = wall.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+    time = time.dt.convert_time_zone("UTC") if zone != "UTC" else wall.cast(INSTANT)
+    if stamps["instant"].count():
+        local = pl.col("instant").dt.convert_time_zone(zone).dt.replace_time_zone(None)
+        if stamps.select((local != wall).any()).item():
+            source.warn(
+                f"Some stamps carry another offset than {zone}, the instrument's clock. Sessions "
+                "and times of day follow that clock: if it is not the exchange's, give `timezone`."
+            )
+        time = pl.coalesce("instant", time)
+    return stamps.select(wall, time=time)
+
+
+def _judge(cells: pl.DataFrame, stamps: pl.DataFrame, source: Source) -> pl.DataFrame:
+    daily, keys = source.dialect.kind == "daily", key_parts(source.dialect)
+    roles = ["price", "volume"]
+    if daily:
+        roles = ["price", "open", "high", "low", "volume", "settlement"]
+    elif {"bid", "ask"} & set(cells.columns):
+        roles += ["bid", "ask"]
+    numbers = {
+        role: pl.lit(parse_numbers(cells[role], source, role))
+        if role in cells.columns
+        else pl.lit(None, pl.Float64)
+        for role in roles
+    }
+    no_time = pl.lit(stamps["wall"].is_null())
+    faults = {"repeated_header": pl.col("is_header")}
+    if stamps["wall"].has_nulls():
+        faults["totals_row"] = no_time & pl.col("text").str.contains(_TOTALS)
+    faults["wrong_field_count"] = pl.col("ragged")
+    if "strategy" in cells.columns:
+        faults["strategy_leg"] = pl.col("strategy").cast(pl.Float64, strict=False) == 1
+    faults["unreadable_time"] = no_time
+    faults["ambiguous_time"] = pl.lit(stamps["time"].is_null())
+    faults |= {f"unreadable_{role}": part.is_null() for role, part in keys.items()}
+    for role in (role for role in roles if role in cells.columns):
+        unreadable = numbers[role].is_null()
+        if daily or role not in source.layout.required:
+            if cells.select(unreadable.any()).item():
+                unreadable &= ~pl.col(role).is_in(_NO_VALUE)
+        faults[f"unreadable_{role}"] = unreadable | (
+            numbers[role] < 0 if role == "volume" else False
+        )
+    if daily:
+        numbers["price"] = numbers["price"].fill_null(numbers.pop("settlement"))
+        faults["no_price"] = numbers["price"].is_null()
+    else:
+        faults["zero_volume"] = numbers["volume"] == 0
+    if source.dialect.price_divisor != 1:
+        divisor = source.dialect.price_divisor
+        numbers["price"] = (numbers["price"] / divisor).round(len(str(divisor)) - 1)
+    reasons = pl.Enum([*faults, "repeated_date"])
+    return cells.select(
+        "line",
+        "text",
+        *stamps,
+        **numbers,
+        **keys,
+        fault=pl.coalesce(
+            pl.when(found).then(pl.lit(reason, reasons)) for reason, found in faults.items()
+        ),
     )
-
-
-def _number(role: str) -> pl.Expr:
-    number = pl.col(role).cast(pl.Float64, strict=False)
-    return pl.when(number.abs() < _LARGEST).then(number)

@@ -6,57 +6,126 @@ import json
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
-from app.errors import Unavailable
-from app.ingest.reader import Reading, Source, detect, read
+from app.errors import Invalid, Unavailable
+from app.ingest.contracts import key_parts
+from app.ingest.dialect import Hints
+from app.ingest.limits import limits_of
+from app.ingest.reader import read
+from app.ingest.resume import resume, save_dialect
+from app.ingest.source import Source, detect
+from app.ingest.stamps import zone_of_offsets
+from app.ingest.table import Table, find_tables
 from app.settings import Settings
 from app.store.database import Database
-from app.store.instants import from_nanoseconds
-from app.store.instruments import find_instrument
-from app.uploads.naming import NamedRun, name_from_file, name_runs
+from app.store.instruments import clock_of
+from app.uploads.describing import describe_upload
+from app.uploads.naming import name_from_file, name_runs
 from app.uploads.options import UploadOptions
-from app.uploads.publishing import ParsedUpload, StoredUpload, find_repeat, publish
-from app.uploads.report import FileFormat, SkippedRows, UploadedInstrument, UploadReport
+from app.uploads.publishing import ParsedUpload, StoredUpload, publish
 
 
 def store_upload(
     database: Database, settings: Settings, path: Path, options: UploadOptions
 ) -> StoredUpload:
     """Stores all of the file or none of it. Only `options.filename` names it, never `path`."""
+    if options.stream is not None:
+        from app.uploads.streams import store_batch  # late, as it reads through this module
+
+        return store_batch(database, settings, path, options)
+    with parse_upload(database, settings, path, options) as upload:
+        return _as_asked(publish(database, upload), options)
+
+
+@contextmanager
+def parse_upload(
+    database: Database,
+    settings: Settings,
+    path: Path,
+    options: UploadOptions,
+    dialect: dict[str, Any] | None = None,
+    first_line: int = 1,
+) -> Iterator[ParsedUpload]:
+    """Reads a file, or with the `dialect` of a stream's earlier batches, its next batch."""
     with path.open("rb") as file:
         sha256 = hashlib.file_digest(file, "sha256").hexdigest()
-    source = detect(path, settings.max_line_length)
-    warnings = ["These ticks are simulated, not market data."] if options.simulated else []
-    name = options.instrument
-    if name is None and not source.names_instruments:
-        name = name_from_file(options.filename)
-        if name is None:
-            name = f"ticks-{sha256[:8]}"
-            warnings.append(f"Nothing names the ticks, so they are {name!r}. Give `instrument`.")
-
-    fingerprint = _fingerprint(sha256, name, options)
-    with database.read() as connection:
-        if repeat := find_repeat(connection, fingerprint):
-            return _as_asked(repeat, options)
-        stored = find_instrument(connection, name) if name else None
-    # A stored clock goes before a guess from the file, but not before what its layout lays down.
-    known = options.timezone or source.columns.layout.timezone or (stored and stored.timezone)
-    timezone = known or source.timezone or "UTC"
-
+    hints = Hints(**{each.name: getattr(options, each.name) for each in fields(Hints)})
+    limits = limits_of(settings)
     with spool_folder(settings) as folder, (folder / "ticks").open("w+b") as spool:
+        if dialect is None:
+            tables = find_tables(path, options.filename, options.encoding, limits, folder)
+            sources = _detect(tables, hints, options.filename)
+            name, warnings = _name(sources, sha256, options)
+            _set_clock(database, sources, name, options)
+        else:
+            sources = [resume(path, dialect, hints, options.filename, limits)]
+            name, warnings = dialect["name"], []
         reading = read(
-            source,
+            sources,
             spool,
-            timezone,
             skip_errors=options.on_error == "skip",
             max_instruments=settings.max_instruments_per_file,
+            growing=dialect is not None,
+            first_line=first_line,
         )
+        if options.stream and any(run.reversed for run in reading.runs.values()):
+            detail = "The file runs newest first, so it cannot grow at its end. Leave out `stream`."
+            raise Invalid("option_cannot_apply", detail)
         runs = name_runs(reading.runs, name)
-        report = _report(source, reading, runs, sha256, options, warnings)
-        upload = ParsedUpload(report, fingerprint, runs, source.columns.layout.calendar, options)
-        return _as_asked(publish(database, upload), options)
+        if options.simulated:
+            warnings.insert(0, "These ticks are simulated, not market data.")
+        if name and len({contract.product for contract in reading.runs}) > 1:
+            warnings.append(f"The file holds several products, so {name!r} goes before each name.")
+        report = describe_upload(sources, reading, runs, sha256, options, warnings)
+        calendar = "tocom" if all(contract.on_tocom_hours for contract in reading.runs) else None
+        fingerprint = _fingerprint(sha256, name, sources, options)
+        saved = save_dialect(sources[0]) | {"name": name}
+        yield ParsedUpload(report, fingerprint, runs, calendar, options, saved)
+
+
+def _detect(tables: list[Table], hints: Hints, filename: str | None) -> list[Source]:
+    sources = []
+    for table in tables:
+        try:
+            sources.append(detect(table, hints, filename))
+        except Invalid as error:
+            if len(tables) > 1:
+                error.detail = f"In {table.sheet or table.name!r:.120}: {error.detail}"
+            raise
+    return sources
+
+
+def _name(
+    sources: list[Source], sha256: str, options: UploadOptions
+) -> tuple[str | None, list[str]]:
+    """None where the rows, or the names of the tables, name the instruments."""
+    if options.instrument or all(key_parts(source.dialect) for source in sources):
+        return options.instrument, []
+    if all(any(source.dialect.contract) for source in sources):
+        several_products = len({source.dialect.contract[0] for source in sources}) > 1
+        alone = len(sources) == 1 and not sources[0].table.container
+        return None if alone or several_products else name_from_file(options.filename), []
+    only_member = sources[0].table.name if len(sources) == 1 else None
+    if name := name_from_file(options.filename or only_member):
+        return name, []
+    name = f"ticks-{sha256[:8]}"
+    return name, [f"Nothing names the rows, so they are {name!r}. Give `instrument`."]
+
+
+def _set_clock(
+    database: Database, sources: list[Source], name: str | None, options: UploadOptions
+) -> None:
+    with database.read() as connection:
+        stored = clock_of(connection, name) if name else None
+    first = sources[0]
+    # A stored clock goes before a guess from the file, but not before what its layout lays down.
+    known = options.timezone or first.layout.timezone or stored
+    timezone = known or ("Asia/Tokyo" if first.is_japanese else zone_of_offsets(first)) or "UTC"
+    for source in sources:
+        source.dialect.timezone = options.timezone or source.layout.timezone or timezone
 
 
 @contextmanager
@@ -74,12 +143,16 @@ def spool_folder(settings: Settings) -> Iterator[Path]:
         raise Unavailable("disk_full", detail) from error
 
 
-def _fingerprint(sha256: str, name: str | None, options: UploadOptions) -> str:
-    # The file's name counts only through the instrument that it names. Defaults are left out so
-    # that a new option does not make every stored file look new.
+def _fingerprint(
+    sha256: str, name: str | None, sources: list[Source], options: UploadOptions
+) -> str:
+    # The file's name counts only through the instrument and the date that it gives. Defaults are
+    # left out so that a new option does not make every stored file look new.
     chosen = options.model_dump(
-        exclude={"instrument", "filename", "dry_run"}, exclude_defaults=True
+        mode="json", exclude={"instrument", "filename", "dry_run"}, exclude_defaults=True
     )
+    if dates := [str(source.dialect.date) for source in sources if source.dialect.date]:
+        chosen["date"] = dates
     return hashlib.sha256(json.dumps([sha256, name, chosen], sort_keys=True).encode()).hexdigest()
 
 
@@ -89,44 +162,3 @@ def _as_asked(stored: StoredUpload, options: UploadOptions) -> StoredUpload:
     warnings = [*stored.report.warnings, "This file is already stored, with the same options."]
     report = stored.report.model_copy(update={"dry_run": True, "warnings": warnings})
     return StoredUpload(report, repeat=True)
-
-
-def _report(
-    source: Source,
-    reading: Reading,
-    runs: list[NamedRun],
-    sha256: str,
-    options: UploadOptions,
-    warnings: list[str],
-) -> UploadReport:
-    return UploadReport(
-        id=None,
-        filename=options.filename and options.filename.encode(errors="replace").decode(),
-        sha256=sha256,
-        created_at=datetime.now(UTC),
-        simulated=options.simulated,
-        dry_run=options.dry_run,
-        format=FileFormat(
-            layout=source.columns.layout.name,
-            encoding=source.table.text.encoding,
-            timezone=runs[0].run.timezone,
-        ),
-        rows_read=reading.rows_read,
-        rows_stored=sum(named.run.rows for named in runs),
-        skipped=[
-            SkippedRows(reason=entry.reason, count=entry.count, lines=entry.lines)
-            for entry in reading.skipped
-        ],
-        warnings=[*warnings, *reading.warnings],
-        instruments=[
-            UploadedInstrument(
-                id=named.id,
-                rows=named.run.rows,
-                volume=named.run.volume,
-                days=named.run.day_count,
-                first=from_nanoseconds(named.run.first_ns, named.run.timezone),
-                last=from_nanoseconds(named.run.last_ns, named.run.timezone),
-            )
-            for named in runs
-        ],
-    )

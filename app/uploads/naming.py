@@ -1,5 +1,6 @@
 """The names under which a file's instruments are stored."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,13 +21,18 @@ class NamedRun:
 
 def name_from_file(filename: str | None) -> str | None:
     # A Windows path splits at both kinds of slash.
-    return _usable(PureWindowsPath(filename or "").stem) or None
+    name = re.sub(r"(?i)\.(gz|bz2|xz|zst)$", "", PureWindowsPath(filename or "").name)
+    return _usable(PureWindowsPath(name).stem) or None
 
 
 def name_runs(runs: Mapping[Contract, TickRun], name: str | None) -> list[NamedRun]:
-    """`name` renames a file's one instrument, or stands for the product of its several."""
+    """`name` renames a file's one instrument, or stands for the product of its several.
+
+    An exchange's daily file lists all its products, so there `name` goes before each of them.
+    """
     products = sorted({contract.product for contract in runs})
-    if name and len(products) > 1:
+    is_prefix = len(products) > 1
+    if name and is_prefix and any(run.kind == "ticks" for run in runs.values()):
         raise Invalid(
             "several_products",
             f"One name cannot stand for the file's several products ({', '.join(products):.200}). "
@@ -37,7 +43,8 @@ def name_runs(runs: Mapping[Contract, TickRun], name: str | None) -> list[NamedR
         if name and len(runs) == 1:
             id, product = name, contract.product
         else:
-            product = name or contract.product
+            product = _usable(contract.product)
+            product = "-".join(filter(None, [name, product])) if is_prefix else name or product
             id = "-".join(filter(None, [product, _usable(contract.terms)])) or "unnamed"
         if product and contract.is_option:
             product += "-options"

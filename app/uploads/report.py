@@ -8,9 +8,28 @@ from pydantic import BaseModel, Field
 class FileFormat(BaseModel):
     """How the file was read."""
 
-    layout: str = Field(description="`tocom` or `plain`.", examples=["tocom"])
-    encoding: str = Field(description="The text's encoding.", examples=["cp932"])
+    layout: str = Field(description="The layout that matched.", examples=["tocom"])
+    encoding: str | None = Field(description="Null for xlsx and Parquet.", examples=["cp932"])
     timezone: str = Field(description="The instruments' clock.", examples=["Asia/Tokyo"])
+    kind: str = Field("ticks", description="`ticks` or `daily`.", examples=["ticks"])
+    container: str | None = Field(None, description="Null for plain text.", examples=["zip"])
+    tables: int = Field(1, description="Members or sheets. The first is described.", examples=[1])
+    separator: str | None = Field(None, description="Between fields.", examples=[","])
+    title_lines: int = Field(0, description="Lines passed over at the top.", examples=[0])
+    header: bool | None = Field(None, description="Whether there is one.", examples=[True])
+    columns: str | None = Field(
+        None,
+        description="The header, or the position from 1, of each column that was read.",
+        examples=["time:時刻,price:値段"],
+    )
+    time_format: str | None = Field(
+        None, description="What times that are bare numbers mean.", examples=["hhmmss"]
+    )
+    date: str | None = Field(None, description="Given to bare times.", examples=["2026-02-13"])
+    date_order: str | None = Field(None, description="Where it was open.", examples=["mdy"])
+    decimal: str | None = Field(None, description="The prices' decimal mark.", examples=["point"])
+    night_dates: str | None = Field(None, description="Of TOCOM night rows.", examples=["trading"])
+    newest_first: bool = Field(False, description="If so, it was reversed.", examples=[False])
 
 
 class SkippedRows(BaseModel):
@@ -25,7 +44,7 @@ class UploadedInstrument(BaseModel):
     """What the file holds of one instrument."""
 
     id: str = Field(description="The instrument's name.", examples=["gold-201706"])
-    rows: int = Field(description="Ticks.", examples=[5])
+    rows: int = Field(description="Ticks, or daily prices.", examples=[5])
     volume: float | None = Field(description="Their total volume, if known.", examples=[11])
     days: int = Field(description="Dates with a tick, on the instrument's clock.", examples=[1])
     first: datetime = Field(description="The first tick.", examples=["2016-07-04T09:05:10+09:00"])
@@ -47,6 +66,10 @@ class UploadSummary(BaseModel):
 class UploadReport(UploadSummary):
     """What was read from a file, and what became of each row."""
 
+    stream: str | None = Field(None, description="The growing file's name.", examples=[None])
+    next_offset: int | None = Field(
+        None, description="The byte at which the stream's next batch starts.", examples=[None]
+    )
     dry_run: bool = Field(description="If true, nothing was stored.", examples=[False])
     format: FileFormat = Field(description="How the file was read.")
     skipped: list[SkippedRows] = Field(description="The rows that were left out, by reason.")

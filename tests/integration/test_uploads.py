@@ -52,7 +52,10 @@ def test_sunadas_table_1_merges_as_printed(client):
     answer = client.post("/v1/uploads", content=TABLE_1)
     assert answer.status_code == 201
     report = answer.json()
-    assert report["format"] == {"layout": "tocom", "encoding": "utf-8", "timezone": "Asia/Tokyo"}
+    assert (
+        report["format"].items()
+        >= {"layout": "tocom", "encoding": "utf-8", "timezone": "Asia/Tokyo"}.items()
+    )
     first, last = "2016-07-04T09:05:10+09:00", "2016-07-04T09:05:13+09:00"
     assert report["instruments"] == [
         {"id": "gold-201706", "rows": 5, "volume": 11, "days": 1, "first": first, "last": last}
@@ -72,7 +75,7 @@ def test_sunadas_table_1_merges_as_printed(client):
         ("time,price,volume\n", {}, "empty_file", "no rows"),
         ("Dear desk\nno ticks today", {}, "not_a_table", "Dear desk"),
         (bytes(range(256)), {}, "not_a_table", "not text"),
-        (gzip.compress(b"time,price", mtime=0), {}, "not_a_table", "gzip"),
+        (gzip.compress(b"time,price", mtime=0), {}, "empty_file", "no rows"),
         ("time,cost\n2024-03-01 09:00:00,1", {}, "unknown_layout", "no price column"),
         ("time,price,price\n2024-03-01 09:00:00,1,2", {}, "ambiguous_columns", "'price'"),
         (plain([0]) + "2024-03-01 09:00:01,oops,1", {}, "unreadable_rows", "line 3"),
@@ -100,7 +103,7 @@ def test_a_body_over_the_limit_is_refused_even_without_a_length(client, settings
 
 
 def test_skipped_rows_are_accounted_for(client):
-    report = send(client, plain([0, 1]) + "total,,2\n", on_error="skip").json()
+    report = send(client, plain([0, 1]) + "noon,,2\n", on_error="skip").json()
     assert (report["rows_read"], report["rows_stored"]) == (3, 2)
     assert report["skipped"] == [{"reason": "unreadable_time", "count": 1, "lines": [4]}]
 

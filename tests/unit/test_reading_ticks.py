@@ -1,6 +1,5 @@
 """Files in, ticks out, with no database."""
 
-import io
 from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
 
@@ -10,19 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.errors import Invalid
-from app.ingest.reader import detect, read
 from app.uploads.naming import name_runs
+from tests.readings import read_content
 
 
 @pytest.fixture(scope="module")
 def read_file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("ingest") / "ticks"
+    folder = tmp_path_factory.mktemp("ingest")
 
     def run(content, timezone=None, skip_errors=False):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        source = detect(path, max_line_length=1000)
-        zone = timezone or source.timezone or "UTC"
-        return read(source, io.BytesIO(), zone, skip_errors=skip_errors, max_instruments=10)
+        return read_content(folder, content, timezone, skip_errors)
 
     return run
 
