@@ -24,7 +24,7 @@ _SINCE_MIDNIGHT: dict[TimeFormat, int] = {  # and the length of a day
     "ns_since_midnight": 86_400 * 10**9,
 }
 _EPOCHS: tuple[TimeFormat, ...] = ("epoch_s", "epoch_ms", "epoch_us", "epoch_ns")
-_ENOUGH = 200_000  # different values, after which the rest of a column cannot change an epoch
+_ENOUGH = 200_000  # rows, after which the rest of a column cannot change an epoch
 
 
 @dataclass
@@ -69,9 +69,9 @@ def survey_format(source: Source, role: str) -> TimeFormat:
             )
         return clock
     says_elapsed = re.search(r"midnight|sec|milli|(^|[^a-z])[mun]?s($|[^a-z])", heading)
-    if max(seen.lengths) <= 4 and not seen.decimals and not says_elapsed:
-        if not ((values % 100 >= 60) | (values >= 2400)).any():
-            raise _whole_minutes()
+    fits_minutes = not seen.decimals and not ((values % 100 >= 60) | (values >= 2400)).any()
+    if max(seen.lengths) <= 4 and fits_minutes and not says_elapsed:
+        raise _whole_minutes()
 
     epoch = next((e for n, e in enumerate(_EPOCHS) if 3e8 <= middle / 1000**n < 4.2e9), None)
     elapsed = next((name for name, day in _SINCE_MIDNIGHT.items() if highest < day), None)
@@ -91,11 +91,15 @@ def survey_format(source: Source, role: str) -> TimeFormat:
         and (seen.decimals >= 5 or role == "date")
     ):
         # Trades lie minutes apart at most: a serial moves by days where seconds move by hours.
-        if role == "date" or (
-            highest - int(values[0]) < 4000 and values.len() * 20 <= widths.total()
+        if (
+            (
+                role == "date"
+                or (highest - int(values[0]) < 4000 and values.len() * 20 <= widths.total())
+            )
+            and not source.hints.date
+            and not says_elapsed
         ):
-            if not source.hints.date and not says_elapsed:
-                return "excel"
+            return "excel"
         if not day_is_known and not says_elapsed:
             if seen.decimals > 9 or values.len() == 1:
                 return "excel"
@@ -103,7 +107,7 @@ def survey_format(source: Source, role: str) -> TimeFormat:
                 raise _ambiguous(middle, "excel", "s_since_midnight")
     if clock and fits_clock:
         # Counted time would soon show a 60th second or minute.
-        shown = seconds.len() >= 12 and seconds.max() // 100 != seconds.min() // 100  # type: ignore[operator]
+        shown = seconds.len() >= 12 and seconds.max() // 100 != seconds.min() // 100
         too_late = width == 6 and elapsed != "s_since_midnight" and not says_elapsed
         if seen.zero_padded or shown or too_late or not elapsed or source.is_japanese:
             return clock

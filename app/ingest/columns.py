@@ -1,9 +1,9 @@
 """Stage 4: which column is which."""
 
+import itertools
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import NoReturn
 
 from app.errors import Invalid
 from app.ingest.layouts import (
@@ -18,7 +18,7 @@ from app.ingest.layouts import (
 )
 from app.ingest.table import Table
 
-_CLOCK_PARTS = ("hour", "minute", "second", "millisecond")
+CLOCK_PARTS = ("hour", "minute", "second", "millisecond")
 _UNIT = r"(utc|gmt|jst|[mun]?s|sec|seconds|millis|micros|nanos|jpy|usd|eur|yen|円|株|枚)$"
 _TIME_OF_DAY = r"(?<![-+\d:])(?!0?0:00(:00(\.0+)?)?(?![\d:.]))\d\d?:\d\d|^\d{9,}|^\d{5}[.,]\d*[1-9]"
 
@@ -30,13 +30,11 @@ class Columns:
     width: int
 
 
-def name_columns(table: Table, option: str | None) -> Columns:
-    if option is not None:
-        return _as_told(table, option)
+def name_columns(table: Table) -> Columns:
     for layout in LAYOUTS.values():
         if columns := _by_header(layout, table) or _by_position(layout, table):
             return columns
-    _refuse(table)
+    raise _unknown_layout(table)
 
 
 def plain_name(name: str) -> str:
@@ -44,8 +42,8 @@ def plain_name(name: str) -> str:
 
 
 def _by_header(layout: Layout, table: Table) -> Columns | None:
-    header = _header(table)
-    positions = _named(layout, header)
+    header = header_of(table)
+    positions = roles_in(layout, header)
     if layout is PLAIN:
         positions = _tick_positions(table, positions)
     if layout is DAILY and len(header) == 2 and positions.keys() == {"date"}:
@@ -78,8 +76,8 @@ def _by_header(layout: Layout, table: Table) -> Columns | None:
 
 def _tick_positions(table: Table, positions: dict[str, int]) -> dict[str, int]:
     """Empty where the rows are bars or days."""
-    positions = _with_a_time(table, positions)
-    if {"open", "high", "low"} <= _named(DAILY, _header(table)).keys():
+    positions = with_a_time(table, positions)
+    if {"open", "high", "low"} <= roles_in(DAILY, header_of(table)).keys():
         return {}
     if "time" in positions and "date" not in positions:
         cells = _cells(table, positions["time"])
@@ -94,11 +92,11 @@ def _are_days(cells: list[str]) -> bool:
     return all(re.fullmatch(r"\d{4}(0\d|1[0-2])([0-2]\d|3[01])", cell) for cell in cells)
 
 
-def _with_a_time(table: Table, positions: dict[str, int]) -> dict[str, int]:
+def with_a_time(table: Table, positions: dict[str, int]) -> dict[str, int]:
     positions = dict(positions)
     if "time" not in positions and {"hour", "minute"} <= positions.keys():
         return positions
-    parts = {part: positions.pop(part) for part in _CLOCK_PARTS if part in positions}
+    parts = {part: positions.pop(part) for part in CLOCK_PARTS if part in positions}
     if "time" in positions:
         if "millisecond" in parts and _all_match(table, parts["millisecond"], r"\d{1,3}"):
             positions["millisecond"] = parts["millisecond"]
@@ -115,7 +113,7 @@ def _complete(layout: Layout, positions: dict[str, int]) -> bool:
 
 def _one_row_a_day(table: Table, positions: dict[str, int]) -> bool:
     """Several rows a date, at different times, are bars. So is a time column beside the date."""
-    ticks = _with_a_time(table, _named(PLAIN, _header(table)))
+    ticks = with_a_time(table, roles_in(PLAIN, header_of(table)))
     at = ticks.get("time", ticks.get("hour"))
     if at is None:
         return True
@@ -124,7 +122,7 @@ def _one_row_a_day(table: Table, positions: dict[str, int]) -> bool:
         return len(set(cells)) == 1 or len(set(_cells(table, positions["date"]))) == len(cells)
     if all(cell.isdigit() and len(cell) >= 9 for cell in cells):
         seconds = sorted({int(cell[:10]) for cell in cells})
-        return all(b - a >= 23 * 3600 for a, b in zip(seconds, seconds[1:], strict=False))
+        return all(b - a >= 23 * 3600 for a, b in itertools.pairwise(seconds))
     days = {re.split(r"[ T]\d\d?:", cell)[0] for cell in cells}
     return len(days) == len(set(cells))
 
@@ -135,7 +133,7 @@ def _by_position(layout: Layout, table: Table) -> Columns | None:
         return None
     if layout.file_name and not re.search(layout.file_name, (table.name or "").lower()):
         return None
-    named = _named(layout, table.header or [])
+    named = roles_in(layout, table.header or [])
     for order in map(str.split, layout.orders):
         positions = {role: at for at, role in enumerate(order) if role in ROLES}
         rows = [row for row in table.sample if _fits(row, order, layout)]
@@ -151,7 +149,7 @@ def _fits(row: list[str], order: list[str], layout: Layout) -> bool:
         len(order) in (len(row), len(row) - (row[-1] == ""))
         and (bool(row[len(order) - 1]) or layout is TOCOM_DAILY)
         and all(
-            re.fullmatch(layout.shapes[role], cell)
+            re.fullmatch(layout.shapes[role], cell.removesuffix(".0"))
             for role, cell in zip(order, row, strict=False)
             if role in layout.shapes
         )
@@ -179,74 +177,8 @@ def _roughly(cell: str) -> float:
         return float("nan")
 
 
-def _as_told(table: Table, option: str) -> Columns:
-    items = [item.strip() for item in option.split(",")]
-    header = _header(table)
-    widths = [len(row) - (row[-1] == "") for row in table.sample]
-    width = len(header) or max(widths, key=widths.count)
-    if any(":" in item for item in items):
-        told = dict(_mapped(item, header) for item in items)
-        known = (found for each in LAYOUTS.values() if (found := _named(each, header)))
-        fixed = next((each for each in known if "security" in each and "index" in each), None)
-        base = _named(TOCOM, header)
-        base = base if {"type", "product", "month"} <= base.keys() else _named(PLAIN, header)
-        positions = {r: at for r, at in (fixed or base).items() if at not in told.values()} | told
-    else:
-        if len(items) > max(width, *map(len, table.sample)):
-            _bad_option(f"names {len(items)} columns, and the file has {width}")
-        told = {
-            _role(item): at for at, item in enumerate(items) if item not in ("", "_", "-", "skip")
-        }
-        positions, width = dict(told), max(width, len(items))
-    if len(told) < sum(item not in ("", "_", "-", "skip") for item in items):
-        _bad_option("names a column twice")
-    positions = _with_a_time(table, positions)
-    timed = bool({"time", "hour"} & positions.keys())
-    if not timed and any(":" in item for item in items):
-        rest = _named(DAILY, header).items()
-        positions = {r: at for r, at in rest if at not in told.values()} | told
-    if "security" in positions:
-        layout = LAYOUTS["jpx"]
-    elif {"type", "product", "month"} <= positions.keys():
-        layout = TOCOM if timed else TOCOM_DAILY
-    else:
-        layout = PLAIN if timed else DAILY
-    if "price" not in positions or not (timed or "date" in positions):
-        _bad_option("must lead to a price, and to a time or a date")
-    if (
-        stray := told.keys() - layout.headers.keys() - {"date"}
-        | (told.keys() & set(_CLOCK_PARTS)) - positions.keys()
-    ):
-        _bad_option(f"names {', '.join(sorted(stray))}, which cannot apply to this table")
-    return Columns(layout, {r: at for r, at in positions.items() if r in layout.headers}, width)
-
-
-def _mapped(item: str, header: list[str]) -> tuple[str, int]:
-    role, _, name = item.partition(":")
-    found = [at for at, cell in enumerate(header) if cell == name.strip()] or [
-        at for at, cell in enumerate(header) if name and plain_name(cell) == plain_name(name)
-    ]
-    if len(found) != 1:
-        _bad_option(f"has {item!r:.60}, which is not one column of the header {header!r:.200}")
-    return _role(role), found[0]
-
-
-def _role(name: str) -> str:
-    role = {"close": "price", "contract_month": "month"}.get(name.lower(), name.strip().lower())
-    if role not in ROLES:
-        _bad_option(f"has {name!r:.40}, which is none of {', '.join(sorted(ROLES))} or _")
-    return role
-
-
-def _bad_option(fault: str) -> NoReturn:
-    raise Invalid(
-        "invalid_columns",
-        f"`columns` {fault}. Write it like time,price,_,volume or like time:exec_date.",
-    )
-
-
 def _refuse_mixed_contracts(header: list[str], positions: dict[str, int]) -> None:
-    found = _named(TOCOM, header)
+    found = roles_in(TOCOM, header)
     at = found.get("strike", found.get("month"))
     if at is not None and ("symbol" not in positions or "strike" in found or "month" in found):
         raise Invalid(
@@ -257,19 +189,19 @@ def _refuse_mixed_contracts(header: list[str], positions: dict[str, int]) -> Non
         )
 
 
-def _refuse(table: Table) -> NoReturn:
+def _unknown_layout(table: Table) -> Invalid:
     if table.header is None:
-        raise Invalid(
+        return Invalid(
             "unknown_layout",
             "The file has no header, and is in no layout that can be told for certain. Its first "
             f"row is {table.separator.join(table.sample[0])!r:.120}. Name its columns, as in "
             "columns=time,price,volume, with _ for one to leave out.",
         )
-    found = _named(PLAIN, table.header).keys() | _named(DAILY, table.header).keys()
+    found = roles_in(PLAIN, table.header).keys() | roles_in(DAILY, table.header).keys()
     missing = [
         role for role in ("time", "price") if not found & {role, role.replace("time", "date")}
     ]
-    raise Invalid(
+    return Invalid(
         "unknown_layout",
         f"The file is not a table of prices: it has no {' and no '.join(missing or ['time'])} "
         f"column in its header, {table.header_text!r:.200}. Say which is which, as in "
@@ -277,7 +209,7 @@ def _refuse(table: Table) -> NoReturn:
     )
 
 
-def _named(layout: Layout, header: list[str]) -> dict[str, int]:
+def roles_in(layout: Layout, header: list[str]) -> dict[str, int]:
     names = [plain_name(cell) for cell in header]
     bare = [plain_name(re.sub(r"[(\[（].*", "", cell)) for cell in header]
     without_unit = [re.sub(_UNIT, "", name) for name in names]
@@ -292,13 +224,13 @@ def _named(layout: Layout, header: list[str]) -> dict[str, int]:
         if (at := next(found, None)) is not None:
             positions[role] = at
     # Beside a close, "amount" is money.
-    if "volume" in positions and names[positions["volume"]] == "amount":
-        if set(names) & set(CLOSE_NAMES.split()):
-            del positions["volume"]
+    has_close = set(names) & set(CLOSE_NAMES.split())
+    if has_close and "volume" in positions and names[positions["volume"]] == "amount":
+        del positions["volume"]
     return positions
 
 
-def _header(table: Table) -> list[str]:
+def header_of(table: Table) -> list[str]:
     header = list(table.header or ())
     while header and not header[-1]:
         header.pop()

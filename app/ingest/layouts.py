@@ -26,7 +26,8 @@ CLOSE_NAMES = "close closeprice closingprice closelast 終値 schluss schlusskur
 _EXCHANGE_TIMES = (
     "exchangetime exchangetimestamp exchtime exchtimestamp exchangets exchts timeexchange "
     "tsexchange tsevent participanttimestamp tradetime tradetimestamp transacttime "
-    "transactiontime executiontime exectime execdate executedat matchtime 約定日時 約定時刻 約定時間"
+    "transactiontime executiontime exectime execdate executedat matchtime "
+    "約定日時 約定時刻 約定時間"
 )
 _OTHER_TIMES = (
     "time timestamp datetime ts timem timestamps 日時 時刻 時間 取引時刻 取引時間 zeit uhrzeit "
@@ -41,7 +42,8 @@ _USUAL = {
     "price": "price tradeprice tradedprice execprice executionprice lastprice last px tradepx "
     "lastpx 約定値段 約定価格 約定値 約定単価 値段 価格 現在値 株価 preis kurs prix precio",
     "volume": "tradevolume tradesize tradeqty lastsize lastqty size volume quantity qty vol shares "
-    "contracts lots 出来高 取引高 約定数量 約定枚数 約定株数 株数 数量 枚数 売買高 volumen menge amount",
+    "contracts lots volumen menge "
+    "出来高 取引高 約定数量 約定枚数 約定株数 株数 数量 枚数 売買高 amount",
 }
 _RANGE = {
     "open": "open openprice 始値 eröffnung",
@@ -74,7 +76,8 @@ TOCOM = Layout(
         "date type product month strike time price volume",
         "date type product month time price volume",
     ),
-    shapes=_CONTRACT_SHAPES,
+    # A column of zeros is the strike of futures, in a file that lacks some other column.
+    shapes=_CONTRACT_SHAPES | {"time": r"(?!0$).+"},
     timezone="Asia/Tokyo",
 )
 TOCOM_DAILY = Layout(

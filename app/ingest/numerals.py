@@ -26,9 +26,9 @@ _SHAPES: dict[DecimalMark, str] = {
 def parse_numbers(texts: pl.Series, source: Source, role: str) -> pl.Series:
     """Null where a cell is empty or no number."""
     decimals = source.dialect.decimals
-    if role not in decimals and texts.str.contains_any([".", ","]).any():
-        if mark := _decide(texts, source, role):
-            decimals[role] = mark
+    undecided = role not in decimals and texts.str.contains_any([".", ","]).any()
+    if undecided and (mark := _decide(texts, source, role)):
+        decimals[role] = mark
     mark = decimals.get(role, "point")
     numbers = texts.cast(pl.Float64, strict=False)
     if mark == "comma" or numbers.null_count() > texts.null_count() + (texts == "").sum():

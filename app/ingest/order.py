@@ -1,6 +1,7 @@
 """Stage 6: each instrument's rows, a day at a time, in the order they traded."""
 
 import io
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -73,7 +74,7 @@ class TickRun:
         """How often time goes forwards and back: within days, or between them if never there."""
         days = [day for entries in self._days.values() for day in entries]
         within = sum(day.steps_forward for day in days), sum(day.steps_back for day in days)
-        later = [b.first_ns > a.first_ns for a, b in zip(days, days[1:], strict=False)]
+        later = [b.first_ns > a.first_ns for a, b in itertools.pairwise(days)]
         return within if any(within) else (sum(later), len(later) - sum(later))
 
     def orient(self, *, newest_first: bool, fixed: bool) -> None:

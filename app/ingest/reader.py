@@ -138,7 +138,7 @@ def _gather(
             first = labelled.setdefault(contract, {}).setdefault(label, run)
             if first is not run:
                 first.absorb(run)
-    gathered = {}
+    gathered: dict[Contract, TickRun] = {}
     for contract, members in labelled.items():
         first, *rest = spans = sorted(members.values(), key=lambda run: run.first_ns)
         if any(b.first_ns < a.last_ns + (a.kind == "daily") for a, b in pairwise(spans)):

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import PureWindowsPath
 
 import polars as pl
 
 from app.ingest.columns import name_columns
+from app.ingest.columns_option import columns_as_told
 from app.ingest.dialect import Dialect, Hints
 from app.ingest.layouts import LAYOUTS, Layout
 from app.ingest.table import Table
@@ -61,8 +62,8 @@ class Source:
 
 
 def detect(table: Table, hints: Hints, filename: str | None) -> Source:
-    columns = name_columns(table, hints.columns)
-    layout = columns.layout
+    columns = columns_as_told(table, hints.columns) if hints.columns else name_columns(table)
+    layout, table = columns.layout, _with_damaged_first_row(table, columns.width)
     dialect = Dialect(
         layout.name,
         columns.positions,
@@ -95,6 +96,15 @@ def detect(table: Table, hints: Hints, filename: str | None) -> Source:
             "give columns=time:NAME."
         )
     return source
+
+
+def _with_damaged_first_row(table: Table, width: int) -> Table:
+    """A first row that starts with a spreadsheet's #REF! passes for a comment, but must count."""
+    if table.header is None and table.title_lines:
+        cells = table.title_lines[-1].split(table.separator)
+        if len(cells) == width and all(cell[:1].isdigit() for cell in cells[1:]):
+            return replace(table, title_lines=table.title_lines[:-1], first_line=1)
+    return table
 
 
 def date_in_name(name: str | None) -> date | None:

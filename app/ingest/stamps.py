@@ -40,7 +40,7 @@ def zone_of_offsets(source: Source) -> str | None:
 
 
 def parse_stamps(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
-    """`wall`, the time as written, and `instant`, where the row itself fixes it. Both may be null."""
+    """`wall`, the time as written, and `instant`, where the row itself fixes it."""
     role = "date" if source.dialect.kind == "daily" else "time"
     texts = cells[role] if role in cells.columns else _from_parts(cells)
     if (wall := _plain_iso(texts)) is not None:
@@ -84,14 +84,13 @@ def _split(texts: pl.Series, source: Source, role: str) -> pl.DataFrame:
         source.dialect.time_format
         or 2 * numeric.sum() > texts.len()
         or source.layout.name == "tocom"
-    ):
-        if numeric.any():
-            if source.dialect.time_format is None:
-                told = source.hints.time_format or source.layout.time_format
-                source.dialect.time_format = told or survey_format(source, role)
-            source.hints_used.add("time_format")
-            for column in _split_number(texts, source.dialect.time_format):
-                parts = parts.with_columns(column.zip_with(numeric, parts[column.name]))
+    ) and numeric.any():
+        if source.dialect.time_format is None:
+            told = source.hints.time_format or source.layout.time_format
+            source.dialect.time_format = told or survey_format(source, role)
+        source.hints_used.add("time_format")
+        for column in _split_number(texts, source.dialect.time_format):
+            parts = parts.with_columns(column.zip_with(numeric, parts[column.name]))
     return parts
 
 

@@ -25,10 +25,10 @@ _TRADE_TYPES = {11: "futures", 12: "cash", 21: "call", 22: "put", 1: "either", 2
 
 def contract_parts(has_strike: bool) -> dict[str, pl.Expr]:
     """What tells contracts apart, by the column it is read from. Null where that is unreadable."""
-    kind = pl.col("type").cast(pl.Int64, strict=False)
+    kind = pl.col("type").str.strip_suffix(".0").cast(pl.Int64, strict=False)
     kind = kind.replace_strict(_TRADE_TYPES, default=None, return_dtype=pl.String)
-    product = pl.col("product").cast(pl.UInt16, strict=False)
-    month = pl.col("month").str.replace(r"[-/]", "")
+    product = pl.col("product").str.strip_suffix(".0").cast(pl.UInt16, strict=False)
+    month = pl.col("month").str.strip_suffix(".0").str.replace(r"[-/]", "")
     parts = {
         "type": kind,
         "product": product.cast(pl.String),

@@ -93,9 +93,9 @@ def _judge(cells: pl.DataFrame, stamps: pl.DataFrame, source: Source) -> pl.Data
     faults |= {f"unreadable_{role}": part.is_null() for role, part in keys.items()}
     for role in (role for role in roles if role in cells.columns):
         unreadable = numbers[role].is_null()
-        if daily or role not in source.layout.required:
-            if cells.select(unreadable.any()).item():
-                unreadable &= ~pl.col(role).is_in(_NO_VALUE)
+        may_be_empty = daily or role not in source.layout.required
+        if may_be_empty and cells.select(unreadable.any()).item():
+            unreadable &= ~pl.col(role).is_in(_NO_VALUE)
         faults[f"unreadable_{role}"] = unreadable | (
             numbers[role] < 0 if role == "volume" else False
         )

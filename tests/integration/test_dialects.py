@@ -1,11 +1,13 @@
 """Columns and values as vendors and spreadsheets write them."""
 
-import io
+import gzip
 import random
-import zipfile
 from datetime import datetime, timedelta
 
+import polars as pl
 import pytest
+
+from tests.file_forms import parquet, workbook, zipped
 
 
 @pytest.fixture
@@ -34,14 +36,6 @@ def at(text):
 
 def tocom(*stamps):
     return "".join(f"{s[:8]},11,11,201706,0,{s[9:]},{n},1\n" for n, s in enumerate(stamps))
-
-
-def zipped(members):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -213,3 +207,50 @@ def test_every_row_of_a_daily_file_is_accounted_for(send):
         "repeated_date": [5],
         "totals_row": [7],
     }
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "20160704,11,11,201706,0,090510,4421,\n20160704,11,11,201706,0,090511,4422,\n",
+        "20160704,11,11,201706,0,090510,4421\n20160704,11,11,201706,0,090511,4422\n",
+        "#REF!,11,11,201706,0,090509,4421,1\n" + tocom("20160704 090510", "20160704 090511"),
+    ],
+)
+def test_a_damaged_tocom_file_is_refused_rather_than_read_askew(send, content):
+    assert send(content).status_code == 422
+
+
+@pytest.mark.parametrize("layout", ["tocom", "plain"])
+def test_a_sample_gives_the_same_ticks_in_every_form(ticks, layout):
+    meant = [(at(f"2016-07-14T09:05:{10 + n // 2}+09:00"), 4421.5 + n, 1000 + n) for n in range(6)]
+    if layout == "tocom":
+        header = ["日付", "取引種別", "商品", "限月", "時刻", "約定値段", "出来高"]
+        rows = [[f"{t:%Y%m%d}", 11, 11, 201706, f"{t:%H%M%S}"[1:], p, v] for t, p, v in meant]
+    else:
+        header = ["time", "price", "volume"]
+        rows = [[f"{t:%Y-%m-%d %H:%M:%S}", p, v] for t, p, v in meant]
+
+    def text(table, separator=","):
+        return "".join(separator.join(map(str, row)) + "\n" for row in table)
+
+    clean = text([header, *rows])
+    wide = str.maketrans("0123456789", "０１２３４５６７８９")
+    forms = {
+        **{name: clean.encode(name) for name in ("utf-8-sig", "utf-16", "cp932", "euc-jp")},
+        **{repr(each): text([header, *rows], each) for each in (";", "\t", "   ")},
+        "decimal commas": text([header, *rows], ";").replace(".", ","),
+        "thousands": text([header, *([*r[:-2], f'"{r[-2]:,}"', f'"{r[-1]:,}"'] for r in rows)]),
+        "full width": clean.translate(wide),
+        "carriage returns": clean.replace("\n", "\r"),
+        "title and totals": f"Time and sales\n\n{clean}\nTotal{',' * (len(header) - 1)}6015\n",
+        "joined": text([header, *rows[:3], header, *rows[3:]]),
+        "newest first": text([header, *rows[::-1]]),
+        "out of order": text([header, *rows[4:], *rows[:4]]),
+        "gzip": gzip.compress(clean.encode()),
+        "zip": zipped({"b.csv": text([header, *rows[3:]]), "a.csv": text([header, *rows[:3]])}),
+        "xlsx": workbook({"ticks": [header, *rows]}),
+        "parquet": parquet(pl.DataFrame(rows, schema=header, orient="row")),
+    }
+    for name, content in forms.items():
+        assert ticks(content, timezone="Asia/Tokyo") == meant, name
