@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from app.errors import Invalid
 from app.ingest.limits import Allowance, line_too_long
@@ -17,6 +18,7 @@ from app.ingest.limits import Allowance, line_too_long
 _BLOCK_BYTES = 2**20
 _XZ_MEMORY_BYTES = 2**28  # `xz -9` needs a quarter of this
 _LIKELY_RATIO = 50  # ticks pack to between a fifth and a twentieth of their size
+_TRIAL_BYTES = 2**27
 _ZIP_ENTRY = b"PK\x01\x02"
 _ZIP_ENCRYPTED, _ZIP_UTF8_NAME = 0x1, 0x800
 _DAMAGE = (
@@ -52,21 +54,17 @@ def refusing_damage(kind: str) -> Iterator[None]:
 
 
 def decompress(path: Path, kind: str, target: Path, allowance: Allowance) -> None:
-    """These formats do not state their size, so what swells oddly is measured, not written."""
-    likely = _LIKELY_RATIO * path.stat().st_size + _BLOCK_BYTES
-    size = 0
-    with refusing_damage(kind), target.open("wb") as file:
-        for block in _blocks(path, kind):
+    """These formats do not state their size, so what swells oddly is judged by its rate."""
+    packed_size, size = path.stat().st_size, 0
+    with refusing_damage(kind), path.open("rb") as source, target.open("wb") as file:
+        for block in _blocks(source, kind):
             size += len(block)
-            allowance.require_bytes(size)
-            if size <= likely:
-                file.write(block)
-            else:
+            allowance.spend_bytes(len(block))
+            if (ratio := size / source.tell()) > _LIKELY_RATIO:
                 _refuse_endless_line(block, allowance.limits.line_length)
-        if size > likely:
-            file.seek(0)
-            file.writelines(_blocks(path, kind))
-    allowance.spend_bytes(size)
+                if size > _TRIAL_BYTES:
+                    allowance.require_bytes(int(ratio * packed_size) - size)
+            file.write(block)
 
 
 def _refuse_endless_line(block: bytes, limit: int) -> None:
@@ -74,33 +72,32 @@ def _refuse_endless_line(block: bytes, limit: int) -> None:
         raise line_too_long("A line", limit)
 
 
-def _blocks(path: Path, kind: str) -> Iterator[bytes]:
+def _blocks(source: BinaryIO, kind: str) -> Iterator[bytes]:
     if kind == "gzip":
-        with gzip.open(path) as file:
+        with gzip.open(source) as file:
             yield from iter(lambda: file.read(_BLOCK_BYTES), b"")
     elif kind == "bzip2":
-        yield from _streams(path, bz2.BZ2Decompressor)
+        yield from _streams(source, bz2.BZ2Decompressor)
     else:
-        yield from _streams(path, lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES))
+        yield from _streams(source, lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES))
 
 
 def _streams(
-    path: Path, start: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]
+    file: BinaryIO, start: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]
 ) -> Iterator[bytes]:
     """`bz2.open` and `lzma.open` take a corrupt second stream for padding, and drop its rows."""
-    with path.open("rb") as file:
-        packed = b""
-        while packed := packed or file.read(_BLOCK_BYTES):
-            if not (packed := packed.lstrip(b"\0")):
-                continue
-            stream = start()
+    packed = b""
+    while packed := packed or file.read(_BLOCK_BYTES):
+        if not (packed := packed.lstrip(b"\0")):
+            continue
+        stream = start()
+        yield stream.decompress(packed, _BLOCK_BYTES)
+        while not stream.eof:
+            packed = b""
+            if stream.needs_input and not (packed := file.read(_BLOCK_BYTES)):
+                raise EOFError
             yield stream.decompress(packed, _BLOCK_BYTES)
-            while not stream.eof:
-                packed = b""
-                if stream.needs_input and not (packed := file.read(_BLOCK_BYTES)):
-                    raise EOFError
-                yield stream.decompress(packed, _BLOCK_BYTES)
-            packed = stream.unused_data
+        packed = stream.unused_data
 
 
 def open_zip(path: Path, allowance: Allowance) -> zipfile.ZipFile:

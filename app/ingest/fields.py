@@ -1,14 +1,13 @@
 """Splits lines into fields. It goes line by line, so a stray quote spoils one row only."""
 
-import re
-
 import polars as pl
 
 SPACES = " "  # as a separator: any run of them
 
-_CLOCK = r"\d{1,2}:\d\d[\d:.,]*(?: ?[AaPp][Mm]\b)?(?:Z| ?[+-]\d\d:?\d\d\b| (?:UTC|GMT|JST)\b)?"
-_DATE = r"(?:\d{1,4}[-/.年]\w{1,3}[-/.月]\d{1,4}日?|\d{8})"
-_WORD = r'(?:"[^"]*"|\S)'
+# ASCII classes and boundaries: the Unicode ones make these patterns many times slower.
+_CLOCK = r"(?-u:\d{1,2}:\d\d[\d:.,]*(?: ?[AaPp][Mm]\b)?(?: [+-]\d\d:\d\d\b| (?:UTC|GMT|JST)\b)?)"
+_DATE = r"(?:[0-9]{1,4}[-/.年][0-9A-Za-z]{1,3}[-/.月][0-9]{1,4}日?|[0-9]{8})"
+_WORD = r'(?:"[^"]*"|[^ \t])'
 _FOLDED = {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _FOLDED |= {"\u3000": " ", "\u2212": "-"}
 
@@ -18,32 +17,36 @@ def split(lines: pl.Series, separator: str, *, whole_stamps: bool = False) -> pl
     quoted = lines.str.contains('"', literal=True).any()
     field = pl.element()
     if separator == SPACES:
-        date = rf"(?:{_DATE}(?:\s+|T))?" if whole_stamps else f"(?:{_DATE}T)?"
+        date = rf"(?:{_DATE}[ \t]+)?" if whole_stamps else ""
         fields = lines.str.extract_all(f"{date}{_CLOCK}{_WORD}*|{_WORD}+")
-    elif not quoted or _quotes_hide_nothing(lines, separator):
-        fields = lines.str.split(separator)
+    elif not quoted:
+        return lines.str.split(separator)
+    elif _quotes_hide_nothing(lines, separator):
+        return lines.str.replace_all('"', "", literal=True).str.split(separator)
     else:
-        mark = re.escape(separator) if separator == "|" else separator
-        pattern = f'(?: *=?"(?:[^"]|"")*")?[^{mark}]*{mark}'
+        pattern = f'(?: *=?"(?:[^"]|"")*")?[^{separator}]*[{separator}]'
         fields = (lines + separator).str.extract_all(pattern)
         field = field.str.strip_suffix(separator)
-    return fields.list.eval(_unquoted(field)) if quoted else fields
+    if not quoted:
+        return fields
+    fields = fields.list.eval(_unquoted(field))
+    # Excel keeps leading zeros in ="090510", which a CSV writer may quote once more.
+    if lines.str.contains('"=""', literal=True).any():
+        return fields.list.eval(_unquoted(pl.element()))
+    return fields
 
 
 def _quotes_hide_nothing(lines: pl.Series, separator: str) -> bool:
-    field = f'(?:=?"[^"{separator}]*"|[^"{separator}]*)'
+    field = f'(?:"[^"{separator}]*"|[^"{separator}]*)'
     return bool(lines.str.contains(f"^{field}(?:[{separator}]{field})*$").all())
 
 
 def _unquoted(field: pl.Expr) -> pl.Expr:
-    """Excel keeps leading zeros in ="090510", which a CSV writer may quote once more."""
-    for _ in range(2):
-        field = field.str.strip_chars(" ")
-        opens = field.str.starts_with('"') | field.str.starts_with('="')
-        inside = field.str.strip_prefix("=").str.strip_prefix('"').str.strip_suffix('"')
-        field = pl.when(opens & field.str.ends_with('"')).then(inside).otherwise(field)
-        field = field.str.replace_all('""', '"', literal=True)
-    return field
+    field = field.str.strip_chars(" ")
+    inside = field.str.strip_prefix("=").str.strip_prefix('"').str.strip_suffix('"')
+    opens = field.str.starts_with('"') | field.str.starts_with('="')
+    bare = pl.when(opens & field.str.ends_with('"')).then(inside).otherwise(field)
+    return bare.str.replace_all('""', '"', literal=True)
 
 
 def fold(cells: pl.Expr) -> pl.Expr:

@@ -18,6 +18,7 @@ _STAMP = re.compile(
     r"(?:\d+(?:[-/:.年月時T]\d| \d\d?:|[- ][A-Za-z]{3,9}[- ]\d)|[A-Za-z]{3,9}[.,]? \d\d?,? \w"
     r"|(?:[RH]|令和|平成)\d+[./年])[\w :/+.()-]*(?:(?<=:\d\d:\d\d),\d+(?:Z|[-+][\d:]+)?)?"
 )
+_CLOCK_THEN_NUMBER = re.compile(r":[\d.]+ +(?!(19|20)\d\d$)\d")  # a year may follow a clock
 # Only to tell a header from a title of the same width: naming the columns is a later stage.
 _HEADING = re.compile(r"time|date|stamp|price|close|vol|size|qty|日付|時刻|時間|値|価格|出来", re.I)
 _UNIT_OR_RULE = re.compile(r"[(\[].*[)\]]|[-=+_ ]*")
@@ -63,7 +64,9 @@ def _kind(cell: str) -> str:
     """'n' for a number, 't' for a date or a time, and '' for anything else."""
     if not cell or len(cell) > _LONGEST_VALUE:
         return ""
-    return "n" if _NUMBER.fullmatch(cell) else "t" if _STAMP.fullmatch(cell) else ""
+    if _NUMBER.fullmatch(cell):
+        return "n"
+    return "t" if _STAMP.fullmatch(cell) and not _CLOCK_THEN_NUMBER.search(cell) else ""
 
 
 def _values(row: Row) -> int:
@@ -118,6 +121,7 @@ def _outline(lines: list[str], separator: str, *, whole_stamps: bool) -> Outline
         start = next((at for at in range(start) if _may_be_data(rows[at], shape)), start)
         return Outline(separator, whole_stamps, None, None, start, rows[start:])
     index = max(candidates, key=lambda at: (min(_headings(above[at]), 2), _filled(above[at]), at))
+    index = above.index(above[index])  # where files were joined, the first of its kind
     header, first = _join_header_lines(above, index)
     return Outline(separator, whole_stamps, header, index, first, rows[first:])
 

@@ -258,3 +258,24 @@ def test_a_zip_method_with_unbounded_memory_is_refused(refusal):
 def test_a_small_workbook_that_spans_the_whole_grid_is_refused(refusal):
     rows = [["a"], *[[]] * 1_000_000, [*[None] * 16_000, 1]]
     assert "TICKDUR_MAX_UNPACK_MEMORY_BYTES" in refusal(workbook({"a": rows})).detail
+
+
+def test_rows_above_a_repeated_header_are_never_titles(tables):
+    (table,) = tables(b"time,price,volume\n1709283600,5,\n" + CSV)
+    assert cells_of(table) == [["1709283600", "5", ""], *ROWS]
+
+
+def test_a_decimal_comma_between_spaces_is_no_separator(tables):
+    assert cells_of(tables("09:00:00 100,5\n")[0]) == [["09:00:00", "100,5"]]
+
+
+def test_a_signed_price_after_a_clock_is_no_offset(tables):
+    assert cells_of(tables("09:00:00 -1000 5\n")[0]) == [["09:00:00", "-1000", "5"]]
+
+
+def test_a_file_that_swells_past_the_limit_is_refused_long_before_its_end(refusal):
+    content = gzip.compress(BODY.encode() * 20_000) * 100
+    with patch("app.ingest.archives._TRIAL_BYTES", 2**20):
+        # Unpacking as far as the limit would meet the damage first.
+        refused = refusal(content[:300_000] + bytes(1) * 9 + content * 9, unpacked_bytes=2**29)
+    assert refused.code == "unpacked_too_large"
