@@ -2,6 +2,12 @@
 
 import pytest
 
+# On these single days the likelihood only rises as β passes one, which the fit must say.
+NO_MAXIMUM = {
+    "tse_6269_20260213.csv": ["threshold_log_acd_volume"],
+    "binance_btcusdt_20260101.csv": ["threshold_log_acd", "threshold_log_acd_volume"],
+}
+
 
 @pytest.mark.parametrize(
     ("file", "sessions", "longest", "warned"),
@@ -19,6 +25,8 @@ def test_no_duration_spans_a_scheduled_break(lab, shared, file, sessions, longes
     outcome = lab.run(instrument="real")
     assert outcome.request.sample.sessions == sessions
     assert lab.rows(outcome, "series")["seconds"].max() == longest
-    assert [fit.converged for fit in outcome.result.fits] == [True] * 5
+    stalled = [fit for fit in outcome.result.fits if not fit.converged]
+    assert [fit.name for fit in stalled] == NO_MAXIMUM.get(file, [])
+    assert all("never forgets" in fit.warnings[0] for fit in stalled)
     others = [each for each in outcome.result.warnings if "were inferred" not in each]
     assert [warned in each for each in others] == ([True] if warned else [])

@@ -16,8 +16,8 @@ _RIVAL = 2.0  # a climb that ended this close to the best may yet overtake it
 _SINGULAR = 1e-11  # the least eigenvalue of the information, scaled to a unit diagonal
 _FLAT = 1e-5  # the least curvature, as a share of the information's
 _NOT_INVERTIBLE = (
-    "the likelihood rises towards a recursion that never forgets its starting value, as it does "
-    "when the sample is short or shows no clustering"
+    "the likelihood rises towards a recursion that never forgets its starting value, as it can "
+    "when the sample is short, has halts in it, or shows no clustering"
 )
 
 
