@@ -131,12 +131,12 @@ def _parse(
             yield rename(upload, name, stream.own_names) if name else upload, stream.own_names
         return
     with parse(options) as upload:
-        names = {}
+        names, dialect = {}, upload.dialect
         if options.instrument:
             clock = {"timezone": upload.report.format.timezone}
             with parse(unnamed.model_copy(update=clock)) as own:
-                names = own_names(own.runs)
-        yield upload, names
+                names, dialect = own_names(own.runs), own.dialect
+        yield replace(upload, dialect=dialect), names
 
 
 def _as_batch(

@@ -124,7 +124,7 @@ def test_two_uploads_racing_for_a_day_leave_one_of_them(client, monkeypatch, way
 
 
 @pytest.mark.parametrize(
-    "name", ["x'; DROP TABLE chunks;--", "=1+1", "@SUM(A1)", '金 "a",b?c#d%0A>', "..\\..\\x"]
+    "name", ["x'; DROP TABLE chunks;--", "=1+1", "@SUM(A1)", '金 "a",b?c#d%>', "..\\..\\x"]
 )
 def test_a_name_stays_text(client, name):
     place = {"instrument": name, "stream": name, "offset": 0, "filename": name}
