@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 import polars as pl
 
@@ -77,11 +78,7 @@ def survey_format(source: Source, role: str) -> TimeFormat:
     elapsed = next((name for name, day in _SINCE_MIDNIGHT.items() if highest < day), None)
     if elapsed == "s_since_midnight" and re.search(r"milli|(^|[^a-z])ms($|[^a-z])", heading):
         elapsed = "ms_since_midnight"
-    if (
-        epoch
-        and not seen.zero_padded
-        and not (dated and ((elapsed and middle < 1e12 and width != 12) or fits_clock))
-    ):
+    if epoch and not seen.zero_padded and (not dated or _in_dated_year(middle, epoch, source)):
         return epoch
     day_is_known = dated or source.hints.date or date_in_name(source.table.name)
     if (
@@ -124,6 +121,14 @@ def survey_format(source: Source, role: str) -> TimeFormat:
     if seen.zero_padded and clock:
         return clock
     raise _ambiguous(middle, elapsed or "epoch_ms", clock or "epoch_ns")
+
+
+def _in_dated_year(value: int, epoch: TimeFormat, source: Source) -> bool:
+    """Beside a date column, a long number counts from 1970 only if the two agree."""
+    year = datetime.fromtimestamp(value // 1000 ** _EPOCHS.index(epoch), UTC).year
+    at = source.dialect.positions["date"]
+    dates = " ".join(row[at] for row in source.table.sample if len(row) > at)
+    return any(str(each) in dates for each in (year - 1, year, year + 1))
 
 
 def _survey(source: Source, role: str) -> _Survey:

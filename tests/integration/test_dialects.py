@@ -56,6 +56,7 @@ def tocom(*stamps):
         ("Date,Time", "15-Mar-2024,090510250", {}),
         ("日付,時刻", "2024年3月15日,18時05分10.25秒", {}),
         ("date,hour,minute,second", "20240315,9,5,10.25", {}),
+        ("date,timestamp", "2024-03-15,1710493510.25", {}),
         ("date,seconds", "2024-03-15,32710.25", {}),
         ("time", "32710250", {"date": "2024-03-15", "time_format": "ms_since_midnight"}),
         ("time", "9:05:10.25", {"filename": "acme_2024-03-15.csv"}),
