@@ -2,8 +2,9 @@
 
 import filecmp
 import json
+import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, Protocol
@@ -85,7 +86,8 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
     if wanted is not None:
         # Read without a name, a file shows whether `wanted` is one of its own instruments.
         previews = (service.upload(file, options | {"dry_run": True}) for file in files)
-        if not all(wanted in _ticks_by_instrument(preview) for preview in previews):
+        named = [_ticks_by_instrument(preview) for preview in previews]
+        if not all(wanted in names or _has_product(names, wanted) for names in named):
             options = options | {"instrument": wanted}
     contents = []
     for file in files:
@@ -94,7 +96,7 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
         for warning in report["warnings"]:
             note(f"Warning: {file.name}: {warning}")
     ticks = sum(contents, Counter[str]())
-    if wanted in list(ticks):
+    if wanted in list(ticks) or _has_product(ticks, wanted):
         return wanted
     names = ", ".join(name for name, _ in ticks.most_common())
     busiest = max(ticks, key=ticks.__getitem__)
@@ -107,6 +109,10 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
     if len(ticks) > 1:
         note(f"Fitting {busiest}, the most traded of {names}. --instrument picks another.")
     return busiest
+
+
+def _has_product(names: Iterable[str], product: Any) -> bool:
+    return any(re.fullmatch(rf"{re.escape(str(product))}-\d{{6}}", name) for name in names)
 
 
 def _is_example(file: Path) -> bool:

@@ -19,6 +19,10 @@ from app.ingest.layouts import (
 from app.ingest.table import Table
 
 CLOCK_PARTS = ("hour", "minute", "second", "millisecond")
+_ENDINGS = {
+    "time": r".+(time|timestamp)",
+    "price": r"(?!.*(bid|ask|offer|mid|open|high|low|clos|settle|strike|mark|index|avg)).+price",
+}
 _UNIT = r"(utc|gmt|jst|[mun]?s|sec|seconds|millis|micros|nanos|jpy|usd|eur|yen|円|株|枚)$"
 _TIME_OF_DAY = r"(?<![-+\d:])(?!0?0:00(:00(\.0+)?)?(?![\d:.]))\d\d?:\d\d|^\d{9,}|^\d{5}[.,]\d*[1-9]"
 
@@ -45,7 +49,7 @@ def _by_header(layout: Layout, table: Table) -> Columns | None:
     header = header_of(table)
     positions = roles_in(layout, header)
     if layout is PLAIN:
-        positions = _tick_positions(table, positions)
+        positions = _tick_positions(table, positions | _by_ending(header, positions))
     if layout is DAILY and len(header) == 2 and positions.keys() == {"date"}:
         if _has_times(table, positions["date"]):
             return None
@@ -72,6 +76,16 @@ def _by_header(layout: Layout, table: Table) -> Columns | None:
     if layout is TOCOM and len(positions) < len(header) == 8 and _by_position(layout, table):
         return None
     return Columns(layout, positions, len(header))
+
+
+def _by_ending(header: list[str], named: dict[str, int]) -> dict[str, int]:
+    """The time or the price under a vendor's own name, where only one column can be it."""
+    found = {}
+    for role, ending in _ENDINGS.items():
+        fitting = [at for at, cell in enumerate(header) if re.fullmatch(ending, plain_name(cell))]
+        if role not in named and len(fitting) == 1 and fitting[0] not in named.values():
+            found[role] = fitting[0]
+    return found
 
 
 def _tick_positions(table: Table, positions: dict[str, int]) -> dict[str, int]:

@@ -11,7 +11,7 @@ from app.ingest.source import Source
 
 # A stamp's date, and then its time of day and offset.
 STAMP = (
-    r"^(?:(?<date>.*?[^\sT:,])(?:,?\s+|[T_-]|日))??"
+    r"^(?:(?<date>.*?[^\sT:,])(?:,?\s+|[TD_-]|日))??"
     r"(?<hour>\d\d?):(?<minute>\d\d?)(?::(?<second>\d\d?)(?:[.,:](?<fraction>\d+))?)?"
     r"\s*(?<half>[AaPp][Mm])?\s*(?<offset>Z|JST|(?:UTC|GMT)?(?:[-+]\d\d?(?::?\d\d)?)?)$"
 )

@@ -30,19 +30,21 @@ _EXCHANGE_TIMES = (
     "約定日時 約定時刻 約定時間"
 )
 _OTHER_TIMES = (
-    "time timestamp datetime ts timem timestamps 日時 時刻 時間 取引時刻 取引時間 zeit uhrzeit "
+    "time timestamp datetime ts dt timem timestamps 日時 時刻 時間 取引時刻 取引時間 zeit uhrzeit "
     "zeitstempel heure hora eventtime siptimestamp unixtime unixtimestamp unix epoch epochtime "
     "timeofday tod secondssincemidnight mssincemidnight millisecondssincemidnight msofday gmttime "
-    "createdat localtime localtimestamp tsrecv receivetime receivedtime recvtime receivedat"
+    "createdat localtime localtimestamp tsrecv receivetime receivedtime recvtime receivedat "
+    "成交时间 时间"
 )
 _USUAL = {
     "date": "calendardate date tradedate tradingdate tradingday observationdate timeperiod "
     "日付 取引日 約定日 年月日 取引年月日 datum fecha day",
     "time": f"{_EXCHANGE_TIMES} {_OTHER_TIMES}",
     "price": "price tradeprice tradedprice execprice executionprice lastprice last px tradepx "
-    "lastpx 約定値段 約定価格 約定値 約定単価 値段 価格 現在値 株価 preis kurs prix precio",
+    "lastpx 約定値段 約定価格 約定値 約定単価 値段 価格 現在値 株価 preis kurs prix precio "
+    "成交价 成交价格 价格",
     "volume": "tradevolume tradesize tradeqty lastsize lastqty size volume quantity qty vol shares "
-    "contracts lots volumen menge "
+    "contracts lots volumen menge stück umsatzstück baseamount baseqty basevolume 成交量 "
     "出来高 取引高 約定数量 約定枚数 約定株数 株数 数量 枚数 売買高 amount",
 }
 _RANGE = {

@@ -37,6 +37,8 @@ class Source:
 
     @property
     def is_japanese(self) -> bool:
+        if any(letter in (self.table.header_text or "") for letter in "时间价"):
+            return False  # only Chinese writes these so
         letters = self.dialect.header_text or ""
         return self.layout.timezone == "Asia/Tokyo" or any(
             "\u3040" <= c <= "\u9fff" for c in letters

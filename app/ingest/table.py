@@ -123,10 +123,15 @@ def _table_of(member: Member, encoding: str | None, limits: Limits) -> Table:
         raise Invalid("not_a_table", "The sheet holds no numbers.")
     # A sheet may hold numbers as text, in the spelling of the place that it came from.
     spelled = any(re.fullmatch(r"[-+\d. ]+,[\d,.]+", cell) for row in sample for cell in row)
+    header = found.header
+    # R's write.table names no column for its row numbers.
+    numbered = all(len(row) == len(header or ()) + 1 and row[0].isdigit() for row in sample)
+    if header and numbered and all(line.startswith('"') for line in lines[found.start :]):
+        header = ["", *header]
     return Table(
         text,
         found.separator,
-        found.header,
+        header,
         None if found.header_index is None else lines[found.header_index],
         sample,
         name=member.name,

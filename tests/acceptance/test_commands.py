@@ -1,9 +1,11 @@
 import json
 import socket
+from datetime import datetime
 
 import pytest
 
 from app.shipped import shipped_folder
+from tests.studies import as_tocom, trades
 from tests.tick_files import clustered_ticks
 
 
@@ -79,3 +81,15 @@ def test_a_bad_setting_is_named(tickdur):
 def test_migrate_creates_the_database_and_can_be_repeated(tickdur, tmp_path):
     assert [tickdur("migrate").returncode for _ in range(2)] == [0, 0]
     assert (tmp_path / "tickdur-data" / "tickdur.db").is_file()
+
+
+def test_fit_takes_a_product_name_and_the_options_of_an_upload(tickdur, tmp_path):
+    rows = trades(600, start=datetime(2016, 7, 4, 9))
+    silver = as_tocom(rows).replace(",11,11,", ",11,12,")
+    (tmp_path / "all.csv").write_text(as_tocom(rows[:200], 201704) + as_tocom(rows) + silver)
+    done = tickdur("fit", "all.csv", "--instrument", "gold", "--model", "acd", "--json")
+    assert json.loads(done.stdout)["request"]["instrument"] == "gold-201706"
+
+    (tmp_path / "bare.csv").write_text("".join(f"{p},{t:%T}\n" for t, p, _ in rows))
+    done = tickdur("fit", "bare.csv", "--columns", "price,time", "--date", "2020-02-03", "--json")
+    assert json.loads(done.stdout)["request"]["sample"]["from"] == "2020-02-03"
