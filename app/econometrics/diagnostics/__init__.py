@@ -1,0 +1,1 @@
+"""Tests and plots of residuals, for any model that has them."""

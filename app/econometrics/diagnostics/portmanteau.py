@@ -1,0 +1,100 @@
+"""Ljung and Box's (1978) test, with a reference distribution that suits residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from app.econometrics.arrays import Floats
+from app.econometrics.diagnostics.verdict import Verdict
+
+_CONSTANT = 1e-12  # a spread this small beside the values is rounding
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """How estimated parameters enter the residuals, through the log of their scale."""
+
+    jacobian: Floats  # [k, n]: the log scale's derivatives by the parameters
+    slope: Floats  # [n]: each log score's derivative by the log scale
+    covariance: Floats  # [k, k]: of the estimate
+
+
+def fitting_of(jacobian: Floats, slope: Floats, shape_scores: Floats) -> Fitting:
+    """The covariance is from the outer product of all the scores, the shape's among them."""
+    scores = np.vstack([jacobian * slope, shape_scores])
+    size = len(jacobian)
+    return Fitting(jacobian, slope, generalised_inverse(scores @ scores.T)[:size, :size])
+
+
+def generalised_inverse(gram: Floats) -> Floats:
+    """Taken with a unit diagonal, so that units do not decide what counts as collinear."""
+    diagonal = np.diag(gram)
+    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    scales = np.outer(scale, scale)
+    return np.asarray(np.linalg.pinv(gram * scales, rcond=1e-12, hermitian=True) * scales)
+
+
+def standardised(series: Floats) -> Floats | None:
+    """Of mean zero and variance one; None if the series is constant or not finite."""
+    largest = np.abs(series).max()
+    if not 0 < largest < np.inf:
+        return None
+    centred = series / largest
+    centred -= centred.mean()
+    spread = np.sqrt(centred @ centred / len(series))
+    return centred / spread if spread > _CONSTANT else None
+
+
+def correlations(z: Floats, lags: int) -> Floats:
+    """Of a `standardised` series, at lags 1 to `lags`."""
+    return np.array([z[lag:] @ z[:-lag] for lag in range(1, lags + 1)]) / len(z)
+
+
+def ljung_box(series: Floats, lags: int, fitting: Fitting | None = None) -> Verdict | None:
+    """The usual Q, against independence. None if there is nothing to test.
+
+    Q is χ² only for a thin-tailed series with nothing estimated. Estimation shrinks it to a
+    weighted sum of χ² (Li and Mak 1994), and heavy tails spread it out. The p-value is from the
+    shifted, scaled χ² that has the first three cumulants that both effects imply.
+    """
+    count = len(series)
+    z = standardised(series) if 0 < lags < count else None
+    if z is None:
+        return None
+    terms = correlations(z, lags) ** 2 / (count - np.arange(1, lags + 1))
+    statistic = float(count * (count + 2) * terms.sum())
+    weights = _weights(z, lags, fitting) if fitting else np.ones(lags)
+    more_variance, more_skew = _tail_cumulants(z)
+    variance = (2 + more_variance) * (weights**2).sum()
+    third = (8 + more_skew) * (weights**3).sum()
+    if not third > 0:
+        return None
+    freedom = 8 * variance**3 / third**2
+    matched = freedom + (statistic - weights.sum()) * np.sqrt(2 * freedom / variance)
+    return Verdict(statistic, float(chdtrc(freedom, max(matched, 0.0))))
+
+
+def _weights(z: Floats, lags: int, fitting: Fitting) -> Floats:
+    """The eigenvalues of the covariance of √n times the residual autocorrelations."""
+    count = len(z)
+    overlap = np.array([fitting.jacobian[:, lag:] @ z[:-lag] for lag in range(1, lags + 1)])
+    overlap *= z @ fitting.slope / count
+    absorbed = overlap @ fitting.covariance @ overlap.T / count
+    return np.asarray(1 - np.linalg.eigvalsh(absorbed).clip(0, 1))
+
+
+def _tail_cumulants(z: Floats) -> tuple[float, float]:
+    """What the values at hand add to the second and third cumulants of n·r², in random order."""
+    count = len(z)
+    squares = z * z
+    cubes = squares * z
+
+    def of_pairs(powers: Floats) -> float:
+        """n times the mean product of two different entries."""
+        return float((powers.sum() ** 2 - powers @ powers) / (count - 1))
+
+    third = of_pairs(cubes) / count**1.5
+    fourth = of_pairs(squares * squares) / count**2
+    sixth = of_pairs(cubes * cubes) / count**3
+    return fourth, 12 * fourth + 10 * third**2 + sixth
