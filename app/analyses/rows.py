@@ -1,6 +1,6 @@
 """The flat rows that the routes under an analysis give."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from pydantic import ConfigDict
 
@@ -41,6 +41,12 @@ class DiurnalRow(Schema):
     """In seconds."""
     session: str
     """The session whose curve this is."""
+    weekday: str | None = None
+    """With `by: weekday`: that of the trading day, such as `monday`."""
+    day: date | None = None
+    """With `by: day`: the trading day."""
+    sequence: int | None = None
+    """With `by: sequence`: the duration's number, from 1."""
 
 
 class SeriesRow(Schema):
@@ -58,12 +64,13 @@ class SeriesRow(Schema):
             "price": 4421.0,
             "volume": 3.0,
             "scored": True,
+            "held_out": False,
             "psi": 0.09,
         }
     )
 
-    time: datetime
-    """When the duration ended. It began `seconds` earlier."""
+    time: datetime | None
+    """When the duration ended. It began `seconds` earlier. Null for `values`."""
     seconds: float
     factor: float
     """The diurnal factor at its start, in seconds."""
@@ -74,12 +81,14 @@ class SeriesRow(Schema):
     residual: float | None
     """`adjusted` ÷ Ψ."""
     regime: str | None
-    price: float
+    price: float | None
     """Of the event that ended it."""
     volume: float | None
     """Of the event that ended it."""
     scored: bool
     """False during a session's warm-up, which the likelihood leaves out."""
+    held_out: bool = False
+    """True on the days of a `holdout`, which no estimate has seen."""
     psi: float | None
     """ψ = ln Ψ."""
     psi_mean: float | None = None
@@ -100,3 +109,22 @@ class DrawRow(Schema):
     draw: int
     """Counted from 1 after the burn-in."""
     log_likelihood: float
+
+
+class ForecastRow(Schema):
+    """One coming duration, in seconds."""
+
+    model_config = example(
+        {"step": 1, "mean": 4.2, "q05": 0.22, "q50": 2.91, "q95": 12.58, "runaway_share": 0.0}
+    )
+
+    step: int
+    """1 is the duration that the sample's last event opened."""
+    mean: float | None
+    """Null once a path has run away, and where one path dominates the average."""
+    q05: float | None
+    """A quantile is null where it lies among the runaway paths."""
+    q50: float | None
+    q95: float | None
+    runaway_share: float
+    """The share of paths on which Ψ has so far passed 1,000 times its mean, or fallen to zero."""

@@ -3,15 +3,18 @@
 import numpy as np
 import polars as pl
 
+from app.econometrics.arrays import Flags
 from app.market.calendar import Calendar, midnight_of
 from app.market.events import SECOND
+from app.market.quotes import with_quote_state
 
 
 def place_in_sessions(events: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """The events inside a session, both ends included, with where they stand in it.
 
     Adds `session` (its label), `opened` (the stamp of its open), `clock` (seconds since the
-    midnight before its open) and `stretch`, which is equal for events that a duration may join.
+    midnight before its open), `day` (the trading day) and `stretch`, which is equal for events
+    that a duration may join.
     """
     stamps = events["time"].to_physical().to_numpy()
     sittings = calendar.sittings(stamps)
@@ -23,10 +26,12 @@ def place_in_sessions(events: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     inside = stamps <= closes[place]
     place = place[inside]
     labels = [sitting.session.label for sitting in sittings]
+    days = pl.Series([calendar.trading_day(each.open) for each in sittings], dtype=pl.Date)
     return events.filter(inside).with_columns(
         session=pl.Series(labels, dtype=pl.Enum(sorted(set(labels)))).gather(place),
         opened=opens[place],
         clock=(calendar.wall_clock(stamps[inside]) - midnights[place]) / SECOND,
+        day=days.gather(place),
         stretch=place,
     )
 
@@ -48,28 +53,76 @@ def cut_out(
     return events.with_columns(stretch=pl.col("stretch") + cut[:-1].cumsum()).filter(kept)
 
 
-def durations_between(events: pl.DataFrame, warmup_seconds: float) -> pl.DataFrame:
-    """A row for each pair of successive events of one stretch, from `place_in_sessions`.
+def durations_between(
+    events: pl.DataFrame,
+    warmup_seconds: float,
+    *,
+    ends: Flags | None = None,
+    tick_size: float | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A row for each duration, and one for the duration still open after the last event.
 
-    `time`, `price` and `volume` are the closing event's, and are there to be shown. All that a
-    model may use comes from the opening event or before: `clock`, `price_change`, `opening_*`.
+    `events` come from `place_in_sessions`. `ends` marks those that end a duration, and the first
+    of each stretch; by default all do. `time`, `price` and `volume` are the closing event's, and
+    are there to be shown. All that a model may use comes from the opening event or before. The
+    open duration has only those columns, and its `time` is its start.
     """
-    stamp, stretch = pl.col("time").to_physical(), pl.col("stretch")
-    follows = (stretch == stretch.shift()).fill_null(False)
-    return (
-        events.select(
-            "time",
-            "price",
-            "volume",
-            "session",
-            "stretch",
-            follows=follows,
-            seconds=stamp.diff() / SECOND,
-            scored=stamp - pl.col("opened") > round(warmup_seconds * SECOND),
-            clock=pl.col("clock").shift(),
-            price_change=pl.when(follows).then(pl.col("price").diff()).otherwise(0.0).shift(),
-            opening_volume=pl.col("volume").shift(),
-        )
-        .filter("follows")
-        .drop("follows")
+    stamp, stretch, volume = pl.col("time").to_physical(), pl.col("stretch"), pl.col("volume")
+    marks = _with_totals(with_quote_state(events, tick_size), ends).with_columns(
+        follows=(stretch == stretch.shift()).fill_null(False), seconds=stamp.diff() / SECOND
     )
+    # A stretch's first event closes nothing, so it looks back to the last duration that did end.
+    previous = pl.when(pl.col("follows") | (pl.int_range(pl.len()) == 0)).then(
+        pl.int_range(pl.len())
+    )
+    openings = marks.select(
+        "time",
+        "session",
+        "stretch",
+        "day",
+        "clock",
+        "spread",
+        "mid_up",
+        price_change=pl.when("follows").then(pl.col("price").diff()).otherwise(0.0),
+        log_volume=volume.log(),
+        multi_trade=(pl.col("trades") > 1).cast(pl.Float64),
+        volume_per_trade=(pl.col("all_volume") / pl.col("all_trades")).gather(
+            previous.forward_fill()
+        ),
+        trade_intensity=(pl.col("all_trades") / pl.col("seconds"))
+        .fill_null(0.0)
+        .gather(previous.forward_fill()),
+    )
+    closings = marks.select(
+        "time",
+        "price",
+        "volume",
+        "seconds",
+        "follows",
+        scored=stamp - pl.col("opened") > round(warmup_seconds * SECOND),
+    )
+    frame = closings.hstack(openings.drop("time").shift()).filter("follows").drop("follows")
+    return (
+        frame.with_columns(sequence=pl.int_range(1, pl.len() + 1, dtype=pl.Int64)),
+        openings.tail(1).with_columns(sequence=pl.lit(frame.height + 1, pl.Int64)),
+    )
+
+
+def _with_totals(events: pl.DataFrame, ends: Flags | None) -> pl.DataFrame:
+    """The marked events, each with all the trades and volume since the one before."""
+    if ends is None:
+        return events.with_columns(all_trades="trades", all_volume="volume")
+    stretch, volume = events["stretch"].to_numpy(), pl.col("volume")
+    # What trades after a stretch's last mark belongs to no duration.
+    begins = np.r_[True, ends[:-1] | (stretch[1:] != stretch[:-1])]
+    run = pl.Series(begins).cum_sum()
+    totals = (
+        events.select("trades", "volume", run=run, ends=ends)
+        .group_by("run", maintain_order=True)
+        .agg(
+            pl.col("ends").last(),
+            all_trades=pl.col("trades").sum(),
+            all_volume=pl.when(volume.null_count() == 0).then(volume.sum()),
+        )
+    )
+    return events.filter(ends).hstack(totals.filter("ends").drop("run", "ends"))

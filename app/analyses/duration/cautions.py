@@ -8,11 +8,13 @@ import polars as pl
 from app.analyses.duration.request import Sample
 from app.analyses.duration.sample import Durations
 from app.analyses.selection import Selection
+from app.market.diurnal import Curve
 from app.market.events import SECOND, parse_step
 from app.market.pauses import find_pauses
 
 _PAUSES_LISTED = 3
 _MOSTLY = 0.5
+_MANY = 0.1
 
 
 def sample_warnings(selection: Selection, asked: Sample, durations: Durations) -> Iterator[str]:
@@ -36,13 +38,31 @@ def sample_warnings(selection: Selection, asked: Sample, durations: Durations) -
     yield from _resolution(selection.ticks, durations)
 
 
+def curve_warnings(curve: Curve) -> Iterator[str]:
+    if curve.floored:
+        yield (
+            f"The diurnal curve was not positive, or nearly so, at {curve.floored} times of day, "
+            "and was raised there to the shortest duration. More days make it steadier."
+        )
+
+
+def density_warnings(durations: Durations) -> Iterator[str]:
+    """For a study whose models have a density."""
+    if (share := one_step_share(durations)) > _MANY:
+        yield (
+            f"{share:.0%} of the durations are exactly one step of {durations.sample.resolution}, "
+            'which no continuous density fits. Models with "likelihood": "interval" allow for it.'
+        )
+
+
 def one_step_share(durations: Durations) -> float:
     step = parse_step(durations.sample.resolution) / SECOND
     return float((durations.frame["seconds"].to_numpy() < 1.5 * step).mean())
 
 
 def _pauses(durations: Durations, timezone: str) -> Iterator[str]:
-    frame = durations.frame
+    # A long price or volume duration is no pause, so look at the waits between trades.
+    frame = durations.waits
     pauses = frame[find_pauses(frame["seconds"].to_numpy())].sort("seconds", descending=True)
     if pauses.is_empty():
         return

@@ -4,12 +4,16 @@ import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from app.analyses.duration.models import ModelChoice
 from app.analyses.requests import Request, TickWindow, refuse_repeats
-from app.analyses.schema import Name, Number, Schema, example
+from app.analyses.schema import Count, Name, Number, Schema, example
+from app.market.diurnal import Grouping, Method
 from app.market.events import parse_step
+
+FEWEST_DURATIONS = 100
+_SMALLEST_VALUE, _LARGEST_VALUE = 1e-30, 1e30  # so that sums and powers stay finite
 
 
 def _check_resolution(text: str) -> str:
@@ -32,6 +36,20 @@ def _written_as_time(value: Any) -> Any:
     return value
 
 
+def _check_values(values: list[float]) -> list[float]:
+    if len(values) < FEWEST_DURATIONS:
+        raise ValueError(f"a fit needs at least {FEWEST_DURATIONS} durations, not {len(values)}")
+    for position, value in enumerate(values, 1):
+        if value <= 0:
+            raise ValueError(
+                f"durations must be positive, and number {position} is {value:g}: merge "
+                "simultaneous trades, or upload the ticks"
+            )
+        if not _SMALLEST_VALUE <= value <= _LARGEST_VALUE:
+            raise ValueError(f"number {position} is {value:g}: choose a unit nearer the durations")
+    return values
+
+
 Moment = Annotated[datetime, BeforeValidator(_written_as_time)]
 
 
@@ -40,7 +58,18 @@ class Events(Schema):
 
     model_config = example({"type": "trade"})
 
-    type: Literal["trade"] = "trade"
+    type: Literal["trade", "price", "volume"] = "trade"
+    """The next trade, a move of the price by `size`, or a total volume of `size`."""
+    size: Number | None = Field(None, gt=0)
+    """In the units of the price or the volume. Reaching it exactly is enough."""
+
+    @model_validator(mode="after")
+    def _size_applies(self) -> Self:
+        if self.type == "trade" and self.size is not None:
+            raise ValueError('`size` applies only where `type` is "price" or "volume"')
+        if self.type != "trade" and self.size is None:
+            raise ValueError(f"{self.type} durations need a `size`")
+        return self
 
 
 class Sample(TickWindow):
@@ -68,8 +97,25 @@ class Diurnal(Schema):
 
     model_config = example({"method": "supersmoother", "by": "time_of_day"})
 
-    method: Literal["supersmoother"] = "supersmoother"
-    by: Literal["time_of_day"] = "time_of_day"
+    method: Method = "supersmoother"
+    """The smoother. With `none` every factor is 1."""
+    by: Grouping = "time_of_day"
+    """A curve for each session, also for each `weekday` or `day`, or one along the `sequence`."""
+
+    @model_validator(mode="after")
+    def _grouping_applies(self) -> Self:
+        if self.method == "none" and self.by != "time_of_day":
+            raise ValueError('`by` does not apply with "method": "none"')
+        return self
+
+
+class Holdout(Schema):
+    """The end of the sample, kept out of the fit and used to score it."""
+
+    model_config = example({"days": 1})
+
+    days: Count = Field(ge=1, le=100_000)
+    """How many of the last trading days with trades to hold out."""
 
 
 class DurationRequest(Request):
@@ -78,12 +124,68 @@ class DurationRequest(Request):
     model_config = example({"instrument": "gold-201706"})
 
     kind: Literal["duration"] = "duration"
-    instrument: Name
+    instrument: Name | None = None
     """An instrument, or a product such as `gold` for its most traded contract in the window."""
+    values: Annotated[list[Number], AfterValidator(_check_values)] | None = None
+    """In place of `instrument`: at least 100 positive durations, fitted as they are."""
     sample: Sample = Sample()
+    """Null with `values`."""
     diurnal: Diurnal = Diurnal()
     models: list[ModelChoice] | None = Field(None, min_length=1)
-    """Presets by name, or composed models. Default: Sunada's study of five."""
+    """Presets by name, or composed models. Default: Sunada's five; with `values`, the first two."""
+    holdout: Holdout | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _values_come_as_they_are(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("values") is None:
+            return given
+        if given.get("sample") is not None:
+            raise ValueError("`sample` selects ticks, and does not apply to `values`")
+        rest = {name: value for name, value in given.items() if name != "sample"}
+        return {"diurnal": {"method": "none"}} | rest
+
+    @field_serializer("sample")
+    def _no_sample_of_values(self, sample: Sample) -> Sample | None:
+        return sample if self.values is None else None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.values is None:
+            if self.instrument is None:
+                raise ValueError("`instrument` is required, or ready-made durations as `values`")
+            return self
+        if self.instrument is not None:
+            raise ValueError("give `instrument` or `values`, not both")
+        if self.diurnal.method != "none":
+            raise ValueError("`values` have no times of day: leave out `diurnal`")
+        if self.holdout:
+            raise ValueError("`values` have no trading days: leave out `holdout`")
+        for model in self.models or ():
+            if model.needs_ticks:
+                raise ValueError(
+                    f"the model {model.name!r} needs ticks: `values` cannot give covariates, "
+                    "price or mid-quote regimes, a restart or the interval likelihood"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _curve_reaches_holdout(self) -> Self:
+        if self.holdout and self.diurnal.by in ("day", "sequence"):
+            raise ValueError(
+                f"a curve by {self.diurnal.by} says nothing of new days, so it cannot score a "
+                '`holdout`: set diurnal.by to "time_of_day" or "weekday"'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _one_likelihood(self) -> Self:
+        if len({model.likelihood for model in self.models or ()}) > 1:
+            raise ValueError(
+                "`density` and `interval` likelihoods cannot be ranked together: "
+                "give every model the same `likelihood`, or run two analyses"
+            )
+        return self
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

@@ -1,20 +1,25 @@
 """From the selected ticks to durations."""
 
 from dataclasses import dataclass
+from datetime import date
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import polars as pl
 
-from app.analyses.duration.request import Sample
+from app.analyses.duration.request import FEWEST_DURATIONS, Events, Holdout, Sample
 from app.analyses.selection import Selection
+from app.econometrics.arrays import Flags
 from app.errors import Invalid
 from app.market.calendar import Calendar
 from app.market.durations import cut_out, durations_between, place_in_sessions
 from app.market.events import SECOND, merge_events, parse_step
 from app.market.inferred_hours import shortest_recurring_pause
+from app.market.quotes import infer_tick_size
+from app.market.thinning import price_moves, volume_fills
 from app.store.instants import to_nanoseconds
 
-FEWEST_DURATIONS = 100
+_GRID_EVIDENCE = 50  # waits; so many share no divisor by chance
 _TOCOM_WARMUP = 60.0  # Sunada scores from 9:01:01
 
 
@@ -22,10 +27,13 @@ _TOCOM_WARMUP = 60.0  # Sunada scores from 9:01:01
 class Durations:
     sample: Sample  # with every default filled in
     events: pl.DataFrame
+    waits: pl.DataFrame  # from each event to the next, whatever ends a duration
     frame: pl.DataFrame
+    pending: pl.DataFrame  # the duration that is open after the last event
+    tick_size: float | None
 
 
-def prepare(selection: Selection, asked: Sample) -> Durations:
+def prepare(selection: Selection, asked: Sample, holdout: Holdout | None = None) -> Durations:
     sample = _resolved(asked, selection)
     _refuse_unusable_ticks(selection.ticks, sample)
     events = events_of(selection.ticks, sample, selection.calendar)
@@ -37,13 +45,28 @@ def prepare(selection: Selection, asked: Sample) -> Durations:
             f"read on its clock ({instrument.timezone}). Its first tick is at "
             f"{instrument.first:%H:%M:%S}. Change sample.sessions.",
         )
-    frame = durations_between(events, sample.warmup_seconds or 0.0)
+    waits = _waits(events)
     if selection.inferred and sample.max_duration is None:
-        clock, seconds = (frame[name].cast(pl.Int64).to_numpy() for name in ("clock", "seconds"))
+        clock, seconds = (waits[name].cast(pl.Int64).to_numpy() for name in ("clock", "seconds"))
         if pause := shortest_recurring_pause(clock, seconds):
-            return prepare(selection, asked.model_copy(update={"max_duration": pause - 1.0}))
-    refuse_unfit(frame)
-    return Durations(sample, events, frame)
+            cut = asked.model_copy(update={"max_duration": pause - 1.0})
+            return prepare(selection, cut, holdout)
+    early, held_out = selection.ticks, pl.lit(False)
+    if holdout:
+        first_day = _first_held_out(waits, holdout)
+        held_out = pl.col("day") >= first_day
+        early = early.filter(pl.col("time").to_physical() < events.filter(held_out)["opened"][0])
+    tick_size = infer_tick_size(early["price"].to_numpy())
+    frame, pending = durations_between(
+        events, sample.warmup_seconds or 0.0, ends=_ends(events, sample.events), tick_size=tick_size
+    )
+    frame = frame.with_columns(held_out=held_out)
+    way_out = "Add days, or widen the sessions"
+    way_out += ", or lower sample.events.size" * (sample.events.size is not None)
+    refuse_unfit(frame.filter(~pl.col("held_out")), way_out + ", or hold out less" * bool(holdout))
+    if holdout and frame.filter("held_out", "scored").is_empty():
+        raise Invalid("empty_holdout", "The held-out days have no duration to score. Add days.")
+    return Durations(sample, events, waits, frame, pending, tick_size)
 
 
 def events_of(ticks: pl.DataFrame, sample: Sample, calendar: Calendar) -> pl.DataFrame:
@@ -52,7 +75,30 @@ def events_of(ticks: pl.DataFrame, sample: Sample, calendar: Calendar) -> pl.Dat
     return cut_out(place_in_sessions(events, calendar), halts, sample.max_duration)
 
 
-def refuse_unfit(durations: pl.DataFrame) -> None:
+def refuse_coarse_stamps(durations: Durations) -> None:
+    """The interval likelihood takes every step to be one that a stamp could fall on."""
+    resolution = durations.sample.resolution
+    for (day,), waits in durations.waits.group_by("day", maintain_order=True):
+        grid = int(np.gcd.reduce(waits["nanoseconds"].to_numpy()))
+        if waits.height >= _GRID_EVIDENCE and grid > parse_step(resolution):
+            raise Invalid(
+                "resolution_too_fine",
+                f"The stamps of {day} lie {grid / SECOND:g} s apart or multiples of that, so the "
+                f"interval likelihood cannot work in steps of {resolution}. Set sample.resolution "
+                "to the step of the stamps.",
+            )
+
+
+def refuse_volume_events(events: Events, *, has_volume: bool) -> None:
+    if events.type == "volume" and not has_volume:
+        raise Invalid(
+            "no_volume",
+            "Volume durations need the volume of every trade, and some of these ticks have none. "
+            "Upload a file with a volume column, or change sample.events.",
+        )
+
+
+def refuse_unfit(durations: pl.DataFrame, way_out: str) -> None:
     scored = durations.filter("scored")["seconds"]
     if len(scored) < FEWEST_DURATIONS:
         warming = durations.height - len(scored)
@@ -60,7 +106,7 @@ def refuse_unfit(durations: pl.DataFrame) -> None:
             "too_few_durations",
             f"The sample has only {len(scored)} durations"
             + (f" after {warming} of warm-up" if warming else "")
-            + f", and a fit needs at least {FEWEST_DURATIONS}. Add days, or widen the sessions.",
+            + f", and a fit needs at least {FEWEST_DURATIONS}. {way_out}.",
         )
     if (scored == scored[0]).all():
         raise Invalid(
@@ -69,6 +115,33 @@ def refuse_unfit(durations: pl.DataFrame) -> None:
             "model. These may be bars or snapshots and not trades; or, if the stamps have "
             "fractions of a second, choose a finer sample.resolution.",
         )
+
+
+def _waits(events: pl.DataFrame) -> pl.DataFrame:
+    gap, stretch = pl.col("time").to_physical().diff(), pl.col("stretch")
+    waits = events.select(
+        "time", "day", "stretch", pl.col("clock").shift(), nanoseconds=gap, seconds=gap / SECOND
+    )
+    return waits.filter(stretch == stretch.shift())
+
+
+def _ends(events: pl.DataFrame, wanted: Events) -> Flags | None:
+    if wanted.size is None:
+        return None
+    refuse_volume_events(wanted, has_volume=not events["volume"].has_nulls())
+    mark = price_moves if wanted.type == "price" else volume_fills
+    return mark(events, wanted.size)
+
+
+def _first_held_out(waits: pl.DataFrame, holdout: Holdout) -> date:
+    days: list[date] = waits["day"].unique().sort().to_list()
+    if len(days) <= holdout.days:
+        raise Invalid(
+            "holdout_too_long",
+            f"holdout.days is {holdout.days}, and the sample's trading days number {len(days)}, "
+            "which leaves none to fit. Add days, or hold out fewer.",
+        )
+    return days[-holdout.days]
 
 
 def _resolved(sample: Sample, selection: Selection) -> Sample:

@@ -1,20 +1,18 @@
 """A duration study, from request to outcome."""
 
-from collections.abc import Callable
-
-import polars as pl
 from sqlalchemy import Connection
 
 from app.analyses.duration import design
-from app.analyses.duration.cautions import sample_warnings
-from app.analyses.duration.fitting import fit_all
+from app.analyses.duration.adjusted import Adjusted, from_ticks, from_values, refuse_constant
+from app.analyses.duration.fitting import fit_all, ratio_tests
+from app.analyses.duration.holdout import holdout_warnings
 from app.analyses.duration.models import DEFAULT_STUDY, Model, expand_preset
 from app.analyses.duration.reporting import report
 from app.analyses.duration.request import DurationRequest
-from app.analyses.duration.result import DurationResult, SampleSummary
-from app.analyses.duration.sample import prepare
+from app.analyses.duration.result import DurationFit, DurationResult
+from app.analyses.duration.sample import refuse_volume_events
 from app.analyses.estimation import compare, with_posterior
-from app.analyses.outcome import Outcome, Progress, fingerprint
+from app.analyses.outcome import Outcome, Progress
 from app.analyses.selection import check_window, choose_instrument, select_ticks
 from app.analyses.stages import Stages
 from app.econometrics.compiled.kernel import announcing_compilation
@@ -23,27 +21,33 @@ from app.econometrics.duration.likelihood import DurationLikelihood
 from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, recursion
 from app.econometrics.supersmoother import RUNNING_LINES
 from app.errors import Invalid
-from app.market.diurnal import fit_curve
 from app.store.database import Database
 
 _SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
-_SERIES = ("time", "seconds", "factor", "adjusted", "price", "volume", "scored")
+_SERIES = ("time", "seconds", "factor", "adjusted", "price", "volume", "scored", "held_out")
 
 
 def check(connection: Connection, request: DurationRequest) -> None:
+    if request.instrument is None:
+        refuse_constant(request.values or [])
+        return
     instrument = choose_instrument(connection, request.instrument, request.sample)
+    refuse_volume_events(request.sample.events, has_volume=instrument.has_volume)
     for model in request.models or ():
-        design.refuse_missing(model, has_volume=instrument.has_volume)
+        design.refuse_missing(
+            model, has_volume=instrument.has_volume, has_quotes=instrument.has_quotes
+        )
     check_window(connection, instrument, request.sample)
 
 
 def run(
     database: Database, request: DurationRequest, progress: Progress
 ) -> Outcome[DurationRequest, DurationResult]:
-    count = len(request.models or DEFAULT_STUDY)
+    count = len(_wanted(request))
     stages = Stages(progress, 3 + count * (1 + _SAMPLING_WEIGHT * bool(request.mcmc)))
     with announcing_compilation(stages.compiling):
-        return _run(database, request, stages)
+        stages.begin("preparing the durations", 2)
+        return _study(request, _durations(database, request), stages)
 
 
 def warm_up() -> None:
@@ -53,28 +57,20 @@ def warm_up() -> None:
             recursion(FORMS[form], purpose).load()
 
 
-def _run(
-    database: Database, request: DurationRequest, stages: Stages
-) -> Outcome[DurationRequest, DurationResult]:
-    stages.begin("preparing the durations", 2)
+def _durations(database: Database, request: DurationRequest) -> Adjusted:
+    if request.instrument is None:
+        return from_values(request.values or [])
     with database.read() as connection:
         instrument = choose_instrument(connection, request.instrument, request.sample)
         selection = select_ticks(connection, instrument, request.sample)
-    prepared = prepare(selection, request.sample)
-    ticks, events, durations = selection.ticks, prepared.events, prepared.frame
-    curve = fit_curve(durations)
-    durations = durations.with_columns(factor=curve.factors(durations)).with_columns(
-        adjusted=pl.col("seconds") / pl.col("factor")
-    )
-    warnings = list(sample_warnings(selection, request.sample, prepared))
-    if curve.floored:
-        warnings.append(
-            f"The diurnal curve was not positive at {curve.floored} times of day, and was raised "
-            "there to the shortest duration. More days make it steadier."
-        )
+    return from_ticks(selection, request)
 
-    models, likelihoods = _lay_out(request, durations, instrument.has_volume, warnings.append)
-    fitted = fit_all(likelihoods, stages)
+
+def _study(
+    request: DurationRequest, durations: Adjusted, stages: Stages
+) -> Outcome[DurationRequest, DurationResult]:
+    models, likelihoods, left_out = _lay_out(request, durations)
+    fitted = fit_all(models, likelihoods, stages)
     if request.mcmc:
         for position, each in enumerate(fitted):
             stages.begin(f"sampling {each.name}", _SAMPLING_WEIGHT)
@@ -82,47 +78,57 @@ def _run(
             fitted[position] = with_posterior(each, request.mcmc, request.seed, stages.advance)
 
     stages.begin("summarising")
-    reports = [report(m, likelihoods[m.name], f) for m, f in zip(models, fitted, strict=True)]
-    fits = [each.fit for each in reports]
-    summary = SampleSummary(
-        ticks=ticks.height,
-        events=events.height,
-        durations=durations.height,
-        scored=int(durations["scored"].sum()),
-        total_seconds=float(durations["seconds"].sum()),
-        price_rises=int((durations["price_change"] > 0).sum()),
-        mean_adjusted=durations["adjusted"].to_numpy().mean(),
-    )
-    tables = {"series": durations.select(_SERIES), "diurnal": curve.knots}
+    frame = durations.frame
+    reports = [
+        report(model, each, frame, durations.pending, durations.step_seconds, request.seed)
+        for model, each in zip(models, fitted, strict=True)
+    ]
+    fits = [_with_holdout_warnings(each.fit) for each in reports]
+    tables = {"series": frame.select(_SERIES), "diurnal": durations.curve.knots}
     for position, reported in enumerate(reports):
         tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
     return Outcome(
-        request.model_copy(
-            update={"instrument": instrument.id, "sample": prepared.sample, "models": models}
+        request.model_copy(update=durations.resolved | {"models": models}),
+        DurationResult(
+            **compare(request, fits, [*durations.warnings, *left_out]),
+            sample=durations.summary,
+            fits=fits,
+            likelihood_ratio_tests=ratio_tests(models, fitted),
         ),
-        DurationResult(**compare(request, fits, warnings), sample=summary, fits=fits),
-        fingerprint(ticks),
-        instrument.timezone,
-        {"fits": [each.state for each in reports]},
+        durations.fingerprint,
+        durations.timezone,
+        {"fits": [each.state for each in reports], "tick_size": durations.tick_size},
         tables,
     )
 
 
+def _wanted(request: DurationRequest) -> list[Model]:
+    defaults = (Model(**expand_preset(name)) for name in DEFAULT_STUDY)
+    return request.models or [
+        model for model in defaults if request.values is None or not model.needs_ticks
+    ]
+
+
 def _lay_out(
-    request: DurationRequest, durations: pl.DataFrame, has_volume: bool, warn: Callable[[str], None]
-) -> tuple[list[Model], dict[str, DurationLikelihood]]:
+    request: DurationRequest, durations: Adjusted
+) -> tuple[list[Model], dict[str, DurationLikelihood], list[str]]:
     """A model that was asked for must be possible; one of the default study may be dropped."""
-    models, likelihoods = [], {}
-    for model in request.models or [Model(**expand_preset(name)) for name in DEFAULT_STUDY]:
+    models, likelihoods, left_out = [], {}, []
+    for model in _wanted(request):
         try:
-            design.refuse_missing(model, has_volume=has_volume)
-            structure, data = design.structure_of(model), design.observations_of(model, durations)
-            design.refuse_unidentified(model, structure, data)
+            design.refuse_missing(
+                model, has_volume=durations.has_volume, has_quotes=durations.has_quotes
+            )
+            likelihood = design.lay_out(model, durations.training, durations.step_seconds)
         except Invalid as refusal:
             if request.models:
                 raise
-            warn(f"Left out of the default study: {refusal.detail}")
+            left_out.append(f"Left out of the default study: {refusal.detail}")
         else:
             models.append(model)
-            likelihoods[model.name] = DurationLikelihood(structure, data)
-    return models, likelihoods
+            likelihoods[model.name] = likelihood
+    return models, likelihoods, left_out
+
+
+def _with_holdout_warnings(fit: DurationFit) -> DurationFit:
+    return fit.model_copy(update={"warnings": [*fit.warnings, *holdout_warnings(fit.holdout)]})

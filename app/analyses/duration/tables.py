@@ -9,9 +9,10 @@ from app.market.hours import DAY
 
 def series_rows(stored: pl.DataFrame) -> pl.DataFrame:
     expected = pl.col("psi").exp()
-    rows = stored.with_columns(
-        expected_seconds=pl.col("factor") * expected, residual=pl.col("adjusted") / expected
-    )
+    rows = stored.with_columns(residual=pl.col("adjusted") / expected)
+    # Under the interval likelihood the mean is not factor·Ψ, so the fit stores its own.
+    if "expected_seconds" not in rows.columns:
+        rows = rows.with_columns(expected_seconds=pl.col("factor") * expected)
     return rows.select(name for name in SeriesRow.model_fields if name in rows.columns)
 
 
@@ -22,4 +23,5 @@ def diurnal_rows(knots: pl.DataFrame) -> pl.DataFrame:
         seconds_since_midnight="clock",
         factor="factor",
         session="session",
+        **{name: name for name in ("weekday", "day", "sequence") if name in knots.columns},
     )

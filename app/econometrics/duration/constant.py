@@ -1,0 +1,51 @@
+"""Durations with a constant Ψ: what a model has to beat."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from app.econometrics.arrays import Flags, Floats, finite_or_lowest
+from app.econometrics.duration.errors import Errors
+from app.econometrics.duration.model import Observations
+from app.econometrics.inference.likelihood import Likelihood, Parameter
+
+
+class ConstantLikelihood(Likelihood):
+    """The parameters are ψ less the log of the mean duration, then the shape. Every row counts."""
+
+    def __init__(self, errors: Errors, data: Observations) -> None:
+        self.errors, self.data = errors, data
+        self.parameters = (Parameter("psi"), *errors.distribution.parameters)
+        self.observations = len(data.x)
+        self._log_mean = float(np.log(data.x.mean()))
+
+    def split(self, theta: Floats) -> tuple[float, Floats]:
+        """ψ, and the shape."""
+        return float(theta[0]) + self._log_mean, theta[1:]
+
+    def starts(self) -> Floats:
+        psi = np.full(self.observations, self._log_mean)
+        shapes = np.atleast_2d(self.errors.shape_starts(self.data, psi))
+        return np.column_stack([np.zeros(len(shapes)), shapes])
+
+    def scores(self, theta: Floats) -> tuple[float, Floats]:
+        log_scores, by_psi, by_shape = self.errors.slopes(self.data, *self._spread(theta))
+        return float(log_scores.sum()), np.vstack([by_psi, by_shape])
+
+    def values(self, thetas: Floats) -> Floats:
+        values = np.full(len(thetas), -np.inf)
+        for row in np.flatnonzero(self.within_bounds(thetas)):
+            values[row] = self.errors.log_scores(self.data, *self._spread(thetas[row])).sum()
+        return finite_or_lowest(values)
+
+    def report(self, thetas: Floats) -> Floats:
+        return thetas + self._log_mean * np.eye(len(self.parameters))[0]
+
+    def _spread(self, theta: Floats) -> tuple[Floats, Floats]:
+        psi, shape = self.split(theta)
+        return np.full(self.observations, psi), shape
+
+
+def rows_of(data: Observations, chosen: Flags) -> Observations:
+    columns = {field.name: getattr(data, field.name) for field in fields(data)}
+    return replace(data, **{name: of[chosen] for name, of in columns.items() if of is not None})
