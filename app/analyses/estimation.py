@@ -3,7 +3,7 @@
 import time
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import erfc, isfinite, sqrt
 from typing import Any
 
@@ -33,6 +33,12 @@ class Estimation:
     robust_covariance: Floats | None
     seconds: float
     chain: Chain | None = None
+    # Estimated by profile likelihood, and then held fixed. They still count as parameters.
+    profiled: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return len(self.likelihood.parameters) + len(self.profiled)
 
     @property
     def point(self) -> Floats | None:
@@ -82,10 +88,10 @@ def with_posterior(
 def describe(fitted: Estimation, warnings: Sequence[str] = ()) -> dict[str, Any]:
     """The fields of `Fit`."""
     estimate, likelihood = fitted.estimate, fitted.likelihood
-    size = len(likelihood.parameters)
+    size = fitted.size
     value = estimate.log_likelihood if estimate else None
     problem = estimate.problem if estimate else "the likelihood is not finite at any start"
-    posterior = _posterior(likelihood, fitted.chain) if fitted.chain else None
+    posterior = _posterior(fitted, fitted.chain) if fitted.chain else None
     own = [f"Did not converge: {problem}. It is left out of the ranking."] if problem else []
     return dict(
         Fit(
@@ -157,12 +163,17 @@ def _parameters(fitted: Estimation, estimate: Estimate) -> list[Parameter]:
             p_value=erfc(abs(values[j]) / robust[j] / sqrt(2)) if robust[j] > 0 else None,
         )
         for j, parameter in enumerate(likelihood.parameters)
+    ] + [
+        Parameter(name=name, estimate=value, std_error=None, robust_std_error=None, p_value=None)
+        for name, value in fitted.profiled.items()
     ]
 
 
-def _posterior(likelihood: Likelihood, chain: Chain) -> Posterior:
+def _posterior(fitted: Estimation, chain: Chain) -> Posterior:
+    likelihood = fitted.likelihood
     at_mean = float(likelihood.values(chain.draws.mean(axis=0, keepdims=True))[0])
     dic, p_d = summaries.dic(at_mean, chain.log_likelihoods)
+    dic, p_d = dic + 2 * len(fitted.profiled), p_d + len(fitted.profiled)
     rows = []
     for parameter, draws in zip(
         likelihood.parameters, likelihood.report(chain.draws).T, strict=True

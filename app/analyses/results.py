@@ -85,6 +85,21 @@ class Posterior(Schema):
     parameters: list[PosteriorParameter]
 
 
+class RatioTest(Schema):
+    """A likelihood-ratio test of a model against one that contains it."""
+
+    model_config = example(
+        {"restricted": "acd", "unrestricted": "amacd", "statistic": 4.9, "df": 1, "p_value": 0.027}
+    )
+
+    restricted: str
+    unrestricted: str
+    statistic: float
+    df: int
+    p_value: float | None
+    """It trusts the larger model's distribution. Null where cut points were estimated."""
+
+
 class Fit(Schema):
     """One fitted model."""
 

@@ -1,8 +1,9 @@
 """The base of every request and result model."""
 
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WithJsonSchema
 
 # No control characters or lone surrogates: names end up in logs, terminals and databases.
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")]
@@ -27,3 +28,27 @@ class Schema(BaseModel):
 
 def example(value: dict[str, Any]) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [value]})
+
+
+def one_of(registry: Collection[str]) -> tuple[AfterValidator, WithJsonSchema]:
+    """Annotations for a name from a registry, so that a new entry needs no edit here."""
+
+    def check(name: str) -> str:
+        if name not in registry:
+            raise ValueError(f"{name!r:.60} is not one of {', '.join(registry)}")
+        return name
+
+    return AfterValidator(check), WithJsonSchema({"type": "string", "enum": list(registry)})
+
+
+def preset_in(presets: Mapping[str, dict[str, Any]]) -> Callable[[Any], Any]:
+    """A validator that turns a preset's name into the model that it stands for."""
+
+    def expand(given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        if given not in presets:
+            raise ValueError(f"no preset is named {given!r:.60}; there are {', '.join(presets)}")
+        return {"name": given} | presets[given]
+
+    return expand

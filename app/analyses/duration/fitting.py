@@ -1,34 +1,101 @@
-"""Fits the models of one study to the same durations."""
+"""Fits the models of one study to the same durations, and compares those that are nested."""
 
+import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import permutations
+from typing import cast
 
 import numpy as np
 
+from app.analyses.duration.models import Model
 from app.analyses.estimation import Estimation, by_likelihood
+from app.analyses.results import RatioTest
 from app.analyses.stages import Stages
+from app.econometrics.arrays import Floats
+from app.econometrics.duration.cuts import profile_cuts, regimes_by
 from app.econometrics.duration.likelihood import DurationLikelihood
 from app.econometrics.duration.nesting import embed
 from app.econometrics.duration.starts import default_starts
+from app.econometrics.inference.summaries import ratio_test
 
 
-def fit_all(likelihoods: dict[str, DurationLikelihood], stages: Stages) -> list[Estimation]:
+def fit_all(
+    models: Sequence[Model], likelihoods: dict[str, DurationLikelihood], stages: Stages
+) -> list[Estimation]:
     """By maximum likelihood. Small models go first: none may beat a model that contains it."""
     done: dict[str, Estimation] = {}
-    for name in sorted(likelihoods, key=lambda name: len(likelihoods[name].parameters)):
-        likelihood = likelihoods[name]
-        stages.begin(f"fitting {name}")
+    for model in sorted(models, key=lambda model: len(likelihoods[model.name].parameters)):
+        likelihood = likelihoods[model.name]
+        stages.begin(f"fitting {model.name}")
         likelihood.load_kernels()
-        fitted = by_likelihood(name, likelihood, partial(default_starts, likelihood))
-        for other, smaller in done.items():
-            if smaller.estimate and _height(smaller) > _height(fitted):
-                start = embed(likelihoods[other], smaller.estimate.theta, likelihood)
-                if start is not None:
-                    again = by_likelihood(name, likelihood, partial(np.atleast_2d, start))
-                    best = max(fitted, again, key=_height)
-                    fitted = replace(best, seconds=fitted.seconds + again.seconds)
-        done[name] = fitted
-    return [done[name] for name in likelihoods]
+        fitted = by_likelihood(model.name, likelihood, partial(default_starts, likelihood))
+        if model.estimates_cuts:
+            fitted = _with_best_cuts(fitted)
+        for smaller in done.values():
+            if (
+                _height(smaller) > _height(fitted)
+                and (start := _embed(smaller, fitted)) is not None
+            ):
+                fitted = _or_better(fitted, start)
+        done[model.name] = fitted
+    return [done[model.name] for model in models]
+
+
+def ratio_tests(models: Sequence[Model], fitted: Sequence[Estimation]) -> list[RatioTest]:
+    tests = []
+    converged = [each for each in fitted if each.estimate and each.estimate.converged]
+    for small, large in permutations(converged, 2):
+        if (point := _embed(small, large)) is None:
+            continue
+        df = large.size - small.size
+        on_bound = bool((point == large.likelihood.bounds[0]).any())
+        statistic, p_value = ratio_test(_height(small), _height(large), df, on_bound=on_bound)
+        # Under the smaller model a cut point has no true value, and χ² does not hold.
+        valid = not (small.profiled or large.profiled)
+        tests.append(
+            RatioTest(
+                restricted=small.name,
+                unrestricted=large.name,
+                statistic=statistic,
+                df=df,
+                p_value=p_value if valid else None,
+            )
+        )
+    return tests
+
+
+def likelihood_of(fitted: Estimation) -> DurationLikelihood:
+    return cast(DurationLikelihood, fitted.likelihood)
+
+
+def _with_best_cuts(fitted: Estimation) -> Estimation:
+    began, likelihood = time.perf_counter(), likelihood_of(fitted)
+    x = likelihood.given_data.x
+    previous = np.r_[x[0], x[:-1]]
+    start = fitted.estimate.theta if fitted.estimate else default_starts(likelihood)[0]
+    with np.errstate(all="ignore"):
+        cuts, theta = profile_cuts(likelihood, previous, start)
+    best = likelihood.with_regimes(regimes_by(previous, cuts))
+    final = by_likelihood(fitted.name, best, lambda: np.vstack([theta, default_starts(best)]))
+    return replace(
+        final,
+        profiled={f"cut{number}": cut for number, cut in enumerate(cuts, 1)},
+        seconds=fitted.seconds + time.perf_counter() - began,
+    )
+
+
+def _or_better(fitted: Estimation, start: Floats) -> Estimation:
+    again = by_likelihood(fitted.name, fitted.likelihood, partial(np.atleast_2d, start))
+    best = max(fitted, again, key=_height)
+    return replace(best, seconds=fitted.seconds + again.seconds, profiled=fitted.profiled)
+
+
+def _embed(small: Estimation, large: Estimation) -> Floats | None:
+    if small.estimate is None:
+        return None
+    return embed(likelihood_of(small), small.estimate.theta, likelihood_of(large))
 
 
 def _height(fitted: Estimation) -> float:

@@ -1,17 +1,24 @@
 """What is said and kept of one fitted duration model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from app.analyses.duration import design
+from app.analyses.duration.diagnostics import diagnose
+from app.analyses.duration.fitting import likelihood_of
+from app.analyses.duration.forecast import forecast_state
+from app.analyses.duration.holdout import score_holdout
 from app.analyses.duration.models import Model
-from app.analyses.duration.result import Diagnostics, DurationFit
-from app.analyses.estimation import Estimation, describe, draws_table, finite
+from app.analyses.duration.result import DurationFit
+from app.analyses.estimation import Estimation, describe, draws_table
 from app.econometrics.arrays import Floats
 from app.econometrics.duration.likelihood import DurationLikelihood
-from app.econometrics.duration.model import filter_many, filter_psi
+from app.econometrics.duration.model import Observations, filter_many
+from app.econometrics.duration.process import Process
 from app.econometrics.duration.recursion import VALUES
 from app.econometrics.duration.stability import persistence, signs_keep_positive
 
@@ -25,48 +32,69 @@ class Report:
     state: dict[str, Any] | None
 
 
-def report(model: Model, likelihood: DurationLikelihood, fitted: Estimation) -> Report:
-    theta = fitted.point
-    if theta is None:
-        return Report(DurationFit(**describe(fitted), model=model, diagnostics=None), {}, None)
-    structure, data = likelihood.structure, likelihood.data
-    unit_psi = filter_psi(structure, data, theta)
-    psi = unit_psi + np.log(likelihood.scale)
-    lasting = persistence(structure, theta, data, unit_psi)
-    warnings = []
-    if lasting >= 1:
-        warnings.append(
-            f"The fit is not stationary: its persistence is {lasting:.4f}. It describes the "
-            "sample, but its forecasts do not settle."
-        )
-    if not signs_keep_positive(structure, theta, data):
-        warnings.append(
-            "The expected duration is positive throughout the sample, but the signs of the "
-            "coefficients do not guarantee that for other data. A log form always does."
-        )
-    series = pl.DataFrame(
-        {"psi": psi, "regime": pl.Series(structure.regimes, dtype=pl.String).gather(data.regime)}
+def report(
+    model: Model,
+    fitted: Estimation,
+    frame: pl.DataFrame,
+    pending: pl.DataFrame | None,
+    step_seconds: float | None,
+    seed: int,
+) -> Report:
+    """`frame` runs on past the fitted durations, through any that are held out."""
+    likelihood, point = likelihood_of(fitted), fitted.point
+    if point is None:
+        fit = DurationFit(**describe(fitted), model=model, diagnostics=None, holdout=None)
+        return Report(fit, {}, None)
+    if fitted.profiled and model.threshold:
+        threshold = model.threshold.model_copy(update={"at": list(fitted.profiled.values())})
+        model = model.model_copy(update={"threshold": threshold})
+    values = likelihood.report(point[None])[0].tolist()
+    process = design.process_of(model, values)
+    data = design.observations_of(model, frame, step_seconds, likelihood.scale)
+    psi = process.filter(data)
+    own, own_psi = data.take(slice(len(likelihood.data.x))), psi[: len(likelihood.data.x)]
+    lasting = persistence(process.structure, process.theta, own, own_psi)
+    fit = DurationFit(
+        **describe(fitted, list(_warnings(process, own, lasting))),
+        model=model,
+        diagnostics=diagnose(process, own, own_psi, lasting, seed),
+        holdout=score_holdout(process, data, psi, frame),
     )
-    tables = {"series": series}
+
+    regimes = pl.Series(process.structure.regimes, dtype=pl.String)
+    series = {"psi": psi, "regime": regimes.gather(data.regime)}
+    if process.errors.interval and step_seconds:
+        usual = frame["factor"].to_numpy() * np.exp(psi)
+        series["expected_seconds"] = process.expected(usual, step_seconds)
+    tables = {"series": pl.DataFrame(series)}
     if fitted.chain:
-        tables["series"] = series.hstack(_band(likelihood, fitted.chain.draws))
+        tables["series"] = tables["series"].hstack(_band(likelihood, data, fitted.chain.draws))
         tables["draws"] = draws_table(likelihood, fitted.chain)
-    diagnostics = Diagnostics(persistence=finite(lasting))
-    state = {
-        "theta": likelihood.report(theta[None])[0].tolist(),
-        "psi": psi[-structure.depth :].tolist(),
-    }
-    fit = DurationFit(**describe(fitted, warnings), model=model, diagnostics=diagnostics)
+    state = {"theta": values, "forecast": forecast_state(model, process, frame, pending, psi)}
     return Report(fit, tables, state)
 
 
-def _band(likelihood: DurationLikelihood, draws: Floats) -> pl.DataFrame:
+def _warnings(process: Process, data: Observations, lasting: float) -> Iterator[str]:
+    if lasting >= 1:
+        yield (
+            f"The fit is not stationary: its persistence is {lasting:.4f}. It describes the "
+            "sample, but its forecasts do not settle."
+        )
+    if not signs_keep_positive(process.structure, process.theta, data):
+        yield (
+            "The expected duration is positive throughout the sample, but the signs of the "
+            "coefficients do not guarantee that for other data. A log form always does."
+        )
+
+
+def _band(likelihood: DurationLikelihood, data: Observations, draws: Floats) -> pl.DataFrame:
     """The posterior mean of ψ ± 1.96 standard deviations; summing needs no path to be kept."""
     thinned = draws[:: -(-len(draws) // _BAND_DRAWS)]
-    total, squares = np.zeros((2, len(likelihood.data.x)))
+    data = data.rescaled(1 / likelihood.scale, 1 / likelihood.covariate_scales)
+    total, squares = np.zeros((2, len(data.x)))
     for first in range(0, len(thinned), VALUES.width):
         thetas = thinned[first : first + VALUES.width]
-        paths = filter_many(likelihood.structure, likelihood.data, thetas)
+        paths = filter_many(likelihood.structure, data, thetas)
         total += paths.sum(axis=0)
         squares += np.einsum("ij,ij->j", paths, paths)
     mean = total / len(thinned)

@@ -1,7 +1,9 @@
 """The result of a duration study."""
 
+from app.analyses.duration.diagnostics import Diagnostics
+from app.analyses.duration.holdout import HoldoutScores
 from app.analyses.duration.models import Model
-from app.analyses.results import Fit, Result
+from app.analyses.results import Fit, RatioTest, Result
 from app.analyses.schema import Schema, example
 
 
@@ -35,21 +37,14 @@ class SampleSummary(Schema):
     """The mean of duration ÷ diurnal factor."""
 
 
-class Diagnostics(Schema):
-    """Evidence on whether the model describes the data."""
-
-    model_config = example({"persistence": 0.988})
-
-    persistence: float | None
-    """The share of a shock to the recursion that remains one duration later."""
-
-
 class DurationFit(Fit):
     """One fitted duration model."""
 
     model: Model
     diagnostics: Diagnostics | None
     """Null where no estimate was found."""
+    holdout: HoldoutScores | None
+    """Null unless the request holds days out."""
 
 
 class DurationResult(Result):
@@ -57,3 +52,5 @@ class DurationResult(Result):
 
     sample: SampleSummary
     fits: list[DurationFit]
+    likelihood_ratio_tests: list[RatioTest]
+    """One for each pair of converged models of which one contains the other."""

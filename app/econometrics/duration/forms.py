@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from numba.extending import register_jitable
 
-from app.econometrics.compiled.lanes import Real, exp, log
+from app.econometrics.compiled.lanes import Real, exp, log, sign
 
 News = Callable[[Real, Real, Real, Real, Real], tuple[Real, Real, Real]]
 """(x, ln x, ψ, ε, the news's power) to the news, and its derivatives by ψ and by the power."""
@@ -34,6 +34,8 @@ class Form:
     second: tuple[str, News] | None = None  # the coefficient's name, and its news
     powers: tuple[str, str] | None = None  # the names of the link's power and the news's
     smooth: bool = True
+    # The forms that it contains, and its powers there.
+    special_cases: tuple[tuple[str, tuple[float, ...]], ...] = ()
 
 
 @register_jitable
@@ -57,8 +59,21 @@ def _log_expectation(h: Real, x: Real, _power: Real) -> tuple[Real, Real, Real, 
     return h, x * exp(-h), 1.0, 0.0
 
 
+@register_jitable
+def _box_cox_state(psi: Real, power: Real) -> Real:
+    return (exp(power * psi) - 1.0) / power
+
+
+@register_jitable
+def _box_cox_expectation(h: Real, x: Real, power: Real) -> tuple[Real, Real, Real, Real]:
+    raised = 1.0 + power * h
+    psi = log(raised) * (1.0 / power)
+    return psi, x * exp(-psi), 1.0 / raised, (h / raised - psi) * (1.0 / power)
+
+
 LINEAR = Link(_linear_state, _linear_expectation)  # h = Ψ
 LOGARITHMIC = Link(_log_state, _log_expectation)  # h = ψ = ln Ψ
+BOX_COX = Link(_box_cox_state, _box_cox_expectation)  # h = (Ψ^δ₁ − 1)/δ₁
 
 
 @register_jitable
@@ -71,6 +86,27 @@ def error(x: Real, log_x: Real, psi: Real, eps: Real, power: Real) -> tuple[Real
     return eps, -eps, 0.0
 
 
+@register_jitable
+def log_error(x: Real, log_x: Real, psi: Real, eps: Real, power: Real) -> tuple[Real, Real, Real]:
+    return log_x - psi, -1.0, 0.0
+
+
+@register_jitable
+def surprise(x: Real, log_x: Real, psi: Real, eps: Real, power: Real) -> tuple[Real, Real, Real]:
+    return abs(eps - 1.0), -sign(eps - 1.0) * eps, 0.0
+
+
+@register_jitable
+def box_cox_error(
+    x: Real, log_x: Real, psi: Real, eps: Real, power: Real
+) -> tuple[Real, Real, Real]:
+    raised = exp(power * (log_x - psi))
+    news = (raised - 1.0) * (1.0 / power)
+    return news, -raised, ((log_x - psi) * raised - news) * (1.0 / power)
+
+
+_ALMOST_LOG = 1e-4  # a power of zero is a limit, which the formulas only approach
+
 FORMS = {
     form.name: form
     for form in (
@@ -78,7 +114,32 @@ FORMS = {
         Form("acd", LINEAR, duration),
         # ψ = ω + α x′ + β ψ′ (Sunada 2020)
         Form("log_acd", LOGARITHMIC, duration),
+        # ψ = ω + α ln ε′ + β ψ′ (Bauwens and Giot 2000)
+        Form("log_acd1", LOGARITHMIC, log_error),
         # ψ = ω + α ε′ + β ψ′ (Bauwens and Giot 2000)
         Form("log_acd2", LOGARITHMIC, error),
+        # ψ = ω + α ε′ + δ |ε′ − 1| + β ψ′ (Dufour and Engle 2000)
+        Form(
+            "exacd",
+            LOGARITHMIC,
+            error,
+            ("delta", surprise),
+            smooth=False,
+            special_cases=(("log_acd2", ()),),
+        ),
+        # Ψ = ω + α x′ + ν ε′ + β Ψ′ (Hautsch 2012)
+        Form("amacd", LINEAR, duration, ("nu", error), special_cases=(("acd", ()),)),
+        # Ψ^δ₁ = ω + α ε′^δ₂ + β Ψ′^δ₁ (Hautsch 2003). It is run in Box and Cox's transforms of Ψ
+        # and ε, in which a power can pass through zero; `Structure.published` converts.
+        Form(
+            "box_cox",
+            BOX_COX,
+            box_cox_error,
+            powers=("delta1", "delta2"),
+            special_cases=(
+                ("log_acd1", (_ALMOST_LOG, _ALMOST_LOG)),
+                ("log_acd2", (_ALMOST_LOG, 1.0)),
+            ),
+        ),
     )
 }

@@ -1,30 +1,55 @@
 """The log-likelihood of a duration model."""
 
+from copy import copy
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
-from app.econometrics.arrays import Floats, finite_or_lowest
-from app.econometrics.duration.model import Observations, Structure, run_lanes
+from app.econometrics.arrays import Floats, Integers, finite_or_lowest
+from app.econometrics.duration.errors import EXPONENTIAL, Errors
+from app.econometrics.duration.model import Observations, Structure, filter_many, run_lanes
 from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose, recursion
 from app.econometrics.duration.stability import forgets_its_start
 from app.econometrics.inference.likelihood import Likelihood, Slopes, checked_slopes
 
+_PATH_CELLS = 2**24  # how much of ψ is held at once
+
 
 class DurationLikelihood(Likelihood):
-    """With exponential errors, a duration scores −ψ − x/Ψ.
+    """θ is the recursion's parameters, then the distribution's.
 
-    It works on durations of mean one and covariates of mean square one.
+    It works on durations of mean one and covariates of mean square one. The exponential density,
+    −ψ − x/Ψ, is summed inside the recursion; any other is applied to the ψ that it gives.
     """
 
-    def __init__(self, structure: Structure, data: Observations) -> None:
-        self.structure = structure
-        self.parameters = structure.parameters
+    def __init__(
+        self, structure: Structure, data: Observations, errors: Errors = EXPONENTIAL
+    ) -> None:
+        self.structure, self.errors, self.given_data = structure, errors, data
+        self.parameters = structure.parameters + errors.distribution.parameters
         self.observations = int(data.scored.sum())
         self.smooth = structure.form.smooth
         self.scale = float(data.x.mean())
         sizes = np.sqrt((data.covariates**2).mean(axis=0))
         self.covariate_scales = np.where(sizes > 0, sizes, 1.0)
         self.data = data.rescaled(1 / self.scale, 1 / self.covariate_scales)
-        self._change_of_units = -self.observations * np.log(self.scale)
+        self._unscored = np.flatnonzero(~data.scored)
+
+    def quasi(self) -> Self:
+        """With exponential errors, whose estimates are consistent whatever the true ones."""
+        twin = copy(self)
+        twin.errors, twin.parameters = EXPONENTIAL, self.structure.parameters
+        return twin
+
+    def with_regimes(self, regime: Integers) -> Self:
+        twin = copy(self)
+        twin.data = replace(self.data, regime=regime)
+        twin.given_data = replace(self.given_data, regime=regime)
+        return twin
+
+    def shape(self, theta: Floats) -> Floats:
+        return theta[len(self.structure.parameters) :]
 
     def load_kernels(self, *, sampling: bool = False) -> None:
         """Compile, or load, now: so that the wait is not counted as time spent fitting."""
@@ -32,30 +57,57 @@ class DurationLikelihood(Likelihood):
             recursion(self.structure.form, purpose).load()
 
     def scores(self, theta: Floats) -> tuple[float, Floats]:
-        count = len(self.data.x)
-        psi, jacobian = np.empty((1, count)), np.empty((len(theta), count))
-        sums = run_lanes(self.structure, self.data, theta[None], PATH, psi, jacobian)
-        jacobian *= (self.data.x * np.exp(-psi[0]) - 1) * self.data.scored
-        return float(sums[0, 0] + self._change_of_units), jacobian
+        count, size = len(self.data.x), len(self.structure.parameters)
+        psi, scores = np.empty((1, count)), np.empty((len(theta), count))
+        if not self.errors.distribution.has_mean(self.shape(theta)):
+            return -np.inf, np.zeros_like(scores)
+        run_lanes(self.structure, self.data, theta[None], PATH, psi, scores[:size])
+        each, by_psi, scores[size:] = self.errors.slopes(self.data, psi[0], self.shape(theta))
+        scores[:size] *= by_psi
+        scores[:, self._unscored] = 0
+        return self._total(each, psi[0]), scores
 
     def values(self, thetas: Floats) -> Floats:
-        return finite_or_lowest(self._sums(thetas, VALUES)[:, 0] + self._change_of_units)
+        if self.errors == EXPONENTIAL:
+            return finite_or_lowest(self._sums(thetas, VALUES)[:, 0] + self._change_of_units)
+        values = np.full(len(thetas), -np.inf)
+        has_mean = [self.errors.distribution.has_mean(self.shape(theta)) for theta in thetas]
+        rows = np.flatnonzero(self.within_bounds(thetas) & has_mean)
+        together = int(np.clip(_PATH_CELLS // len(self.data.x), 1, VALUES.width))
+        with np.errstate(all="ignore"):
+            for first in range(0, len(rows), together):
+                some = rows[first : first + together]
+                paths = filter_many(self.structure, self.data, thetas[some])
+                for row, psi in zip(some, paths, strict=True):
+                    each = self.errors.log_scores(self.data, psi, self.shape(thetas[row]))
+                    values[row] = self._total(each, psi)
+        return finite_or_lowest(values)
 
     def slopes(self, thetas: Floats) -> Slopes:
+        if self.errors != EXPONENTIAL:
+            return super().slopes(thetas)
         size = thetas.shape[1]
         sums = self._sums(thetas, SLOPES)
         row, column = np.indices((size, size))
         low, high = np.minimum(row, column), np.maximum(row, column)
         information = sums[:, 1 + size + high * (high + 1) // 2 + low]
-        return checked_slopes(
-            sums[:, 0] + self._change_of_units, sums[:, 1 : 1 + size], information
-        )
+        value = sums[:, 0] + self._change_of_units
+        return checked_slopes(value, sums[:, 1 : 1 + size], information)
 
     def invertible(self, theta: Floats) -> bool:
         return forgets_its_start(self.structure, theta, self.data)
 
     def report(self, thetas: Floats) -> Floats:
-        return self.structure.rescaled(thetas, self.scale, self.covariate_scales)
+        rescaled = self.structure.rescaled(thetas, self.scale, self.covariate_scales)
+        return self.structure.published(rescaled)
+
+    @property
+    def _change_of_units(self) -> float:
+        return 0.0 if self.errors.interval else -self.observations * float(np.log(self.scale))
+
+    def _total(self, log_scores: Floats, psi: Floats) -> float:
+        log_scores[self._unscored] = 0 * psi[self._unscored]  # Ψ must be positive there too
+        return float(log_scores.sum()) + self._change_of_units
 
     def _sums(self, thetas: Floats, purpose: Purpose) -> Floats:
         return np.concatenate(

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.econometrics.arrays import Flags, Floats, Integers
 from app.econometrics.compiled.lanes import across_lanes, new_rows
-from app.econometrics.duration.forms import LINEAR, LOGARITHMIC, Form, duration
+from app.econometrics.duration.forms import BOX_COX, Form, duration
 from app.econometrics.duration.recursion import PATH, VALUES, Purpose, memory_shape, recursion
 from app.econometrics.inference.likelihood import Parameter
 
@@ -54,16 +54,40 @@ class Structure:
         """The same model, for durations and covariates multiplied by these scales."""
         thetas = thetas.copy()
         of = self.split(thetas)
-        if self.form.link is LOGARITHMIC:
-            of.omega[:] += (1 - of.beta.sum(axis=-1)) * np.log(scale)
-        else:
-            stretch = scale ** (1 if self.form.link is LINEAR else of.powers[..., :1])
-            of.omega[:] *= stretch
-            for terms in (of.alpha, of.second, of.gamma):
-                terms *= np.asarray(stretch)[..., None]
+        # Every link turns the scaling of Ψ into a line: h becomes stretch·h + shift.
+        state, power = self.form.link.state, of.powers[..., :1]
+        origin, moved = state(0.0, power), state(np.log(scale), power)
+        stretch = (state(np.log(scale) + 1, power) - moved) / (state(1.0, power) - origin)
+        of.omega[:] = stretch * of.omega + (moved - stretch * origin) * (1 - of.beta.sum(axis=-1))
+        for terms in (of.alpha, of.second, of.gamma):
+            terms *= np.asarray(stretch)[..., None]
         if self.form.news is duration:
             of.alpha[:] /= scale
         of.gamma[:] /= covariate_scales
+        return thetas
+
+    def published(self, thetas: Floats) -> Floats:
+        """As the model is printed. Only the Box-Cox form is run in other coefficients."""
+        if self.form.link is not BOX_COX:
+            return thetas
+        thetas = thetas.copy()
+        of = self.split(thetas)
+        first, second = of.powers[..., :1], of.powers[..., 1:]
+        of.alpha[:] *= (first / second)[..., None]
+        of.gamma[:] *= first[..., None]
+        of.omega[:] = first * of.omega + 1 - of.beta.sum(axis=-1) - of.alpha.sum(axis=-1)
+        return thetas
+
+    def unpublished(self, thetas: Floats) -> Floats:
+        """The inverse of `published`."""
+        if self.form.link is not BOX_COX:
+            return thetas
+        thetas = thetas.copy()
+        of = self.split(thetas)
+        first, second = of.powers[..., :1], of.powers[..., 1:]
+        of.omega[:] = (of.omega - 1 + of.beta.sum(axis=-1) + of.alpha.sum(axis=-1)) / first
+        of.alpha[:] *= (second / first)[..., None]
+        of.gamma[:] /= first[..., None]
         return thetas
 
 
@@ -88,10 +112,24 @@ class Observations:
     scored: Flags
     regime: Integers
     covariates: Floats
+    steps: Floats | None = None  # each duration in steps of the clock, for the interval likelihood
 
     @cached_property
     def log_x(self) -> Floats:
         return np.log(self.x)
+
+    @cached_property
+    def step_before(self) -> tuple[Flags, Floats]:
+        """Whether a duration is longer than one step, and if so ln((steps − 1)/steps)."""
+        assert self.steps is not None
+        longer = self.steps > 1
+        return longer, np.log1p(-1 / np.where(longer, self.steps, np.inf))
+
+    def take(self, rows: Integers | Flags | slice) -> Self:
+        columns = (self.x, self.given, self.scored, self.regime, self.covariates)
+        x, given, scored, regime, covariates = (np.asarray(column[rows]) for column in columns)
+        steps = None if self.steps is None else self.steps[rows]
+        return type(self)(x, given, scored, regime, covariates, steps)
 
     def rescaled(self, scale: float, covariate_scales: Floats) -> Self:
         return replace(

@@ -30,7 +30,7 @@ def signs_keep_positive(structure: Structure, theta: Floats, data: Observations)
     """Whether Ψ > 0 follows from the signs alone, for covariates within their observed range."""
     if structure.form.link is LOGARITHMIC:
         return True
-    of = structure.split(theta)
+    of = structure.split(structure.published(theta))
     extremes = of.gamma * data.covariates.min(axis=0), of.gamma * data.covariates.max(axis=0)
     floor = of.omega + np.minimum(*extremes).sum(axis=1)
     return bool((floor > 0).all() and all((c >= 0).all() for c in (of.alpha, of.beta, of.second)))

@@ -8,7 +8,6 @@ from app.econometrics.arrays import Flags, Floats
 from app.econometrics.inference.likelihood import Likelihood
 
 _STEPS = 60
-_ARRIVED = 1e-7  # twice the gain that one more step promises
 _SAME_HILL = 1.0  # squared standard errors between two climbers that need not both go on
 
 
@@ -22,8 +21,11 @@ class Summit:
     information: Floats
 
 
-def climb(likelihood: Likelihood, starts: Floats) -> list[Summit]:
-    """The distinct ends of the climbs, highest first; none if no start is admissible."""
+def climb(likelihood: Likelihood, starts: Floats, arrived: float = 1e-7) -> list[Summit]:
+    """The distinct ends of the climbs, highest first; none if no start is admissible.
+
+    A climb ends once its next step promises to gain less than half of `arrived`.
+    """
     lower, upper = likelihood.bounds
     theta = np.clip(starts, lower, upper)
     first = likelihood.slopes(theta)
@@ -48,7 +50,7 @@ def climb(likelihood: Likelihood, starts: Floats) -> list[Summit]:
         joined = ((apart @ information[leader]) * apart).sum(axis=1) < _SAME_HILL
         joined &= going != leader
         distinct[going[joined]] = False
-        onward = ~joined & (promise > _ARRIVED)
+        onward = ~joined & (promise > arrived)
         going, target = going[onward], target[onward]
         if not len(going):
             break

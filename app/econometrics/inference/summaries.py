@@ -3,6 +3,7 @@
 from math import log
 
 import numpy as np
+from scipy.special import chdtrc
 
 from app.econometrics.arrays import Floats
 
@@ -19,6 +20,21 @@ def dic(at_posterior_mean: float, log_likelihoods: Floats) -> tuple[float, float
     """DIC and the effective number of parameters p_D (Spiegelhalter and others 2002)."""
     p_d = 2 * (at_posterior_mean - float(log_likelihoods.mean()))
     return 2 * p_d - 2 * at_posterior_mean, p_d
+
+
+def ratio_test(
+    restricted: float, unrestricted: float, df: int, *, on_bound: bool = False
+) -> tuple[float, float]:
+    """The likelihood-ratio statistic and its p-value.
+
+    Where the restriction holds a parameter at its bound, the statistic is half χ² on one degree
+    of freedom fewer (Self and Liang 1987).
+    """
+    statistic = max(0.0, 2 * (unrestricted - restricted))
+    p_value = float(chdtrc(df, statistic))
+    if on_bound:
+        p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else statistic == 0)) / 2
+    return statistic, p_value
 
 
 def autocorrelations(series: Floats) -> Floats:

@@ -1,0 +1,53 @@
+"""Every form and distribution on real data, against ACDm and independent code."""
+
+import json
+
+import polars as pl
+import pytest
+
+EQUITY = {"sessions": ["10:00-18:25"]}
+
+
+@pytest.fixture(scope="module")
+def reference(shared):
+    return json.loads((shared / "reference/duration_family.json").read_text())
+
+
+@pytest.mark.parametrize("part", ["equity", "equity_beyond_acdm", "ibm", "false_optimum"])
+def test_each_reference_optimum_is_reached_from_the_default_start(lab, shared, reference, part):
+    if part == "ibm":
+        values = pl.read_csv(shared / "data/ibm_adjusted_durations.csv")["duration"].to_list()
+        request = {"values": values}
+    else:
+        file = reference[part]["data"] if part == "false_optimum" else "equity_trades_2009.csv"
+        lab.upload_file(shared / "data" / file, instrument="real")
+        request = {"instrument": "real", "sample": reference[part].get("sample", EQUITY)}
+    for expected in reference[part]["fits"]:
+        [fit] = lab.run(**request, models=[expected["model"]]).result.fits
+        assert fit.converged, (fit.name, fit.warnings)
+        assert fit.log_likelihood > expected["log_likelihood"] - 0.02, fit.name
+        if "parameters" in expected:
+            assert fit.log_likelihood < expected["log_likelihood"] + 0.02, fit.name
+            assert {each.name for each in fit.parameters} == set(expected["parameters"])
+            for each in fit.parameters:
+                wanted = pytest.approx(expected["parameters"][each.name], abs=0.1 * each.std_error)
+                assert each.estimate == wanted, (fit.name, each.name)
+
+
+def test_the_published_threshold_models_converge_on_ibm_by_both_methods(lab, shared):
+    lab.upload_file(shared / "data/ibm_trades_1990.csv", instrument="ibm")
+    result = lab.run(
+        instrument="ibm",
+        sample={"sessions": ["09:30-16:00"]},
+        models=["tacd", "asymmetric_log_acd"],
+        method="bayes",
+        mcmc={"draws": 2000},
+    ).result
+    assert sorted(result.ranking) == ["asymmetric_log_acd", "tacd"]
+    for fit in result.fits:
+        assert fit.posterior.acceptance_rate > 0.4
+        for ml, bayes in zip(fit.parameters, fit.posterior.parameters, strict=False):
+            assert bayes.mean == pytest.approx(ml.estimate, abs=ml.std_error)
+    tacd = result.fits[0]
+    assert [each.estimate for each in tacd.parameters[-2:]] == tacd.model.threshold.at
+    assert tacd.aic == pytest.approx(2 * (3 * 4 + 2 + 2) - 2 * tacd.log_likelihood)
