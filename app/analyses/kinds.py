@@ -2,14 +2,15 @@
 
 from typing import Any
 
+import polars as pl
 from sqlalchemy import Connection
 
-from app.analyses.duration import study
+from app.analyses.duration import forecast, study
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationResult
 from app.analyses.outcome import Outcome as OutcomeOf
 from app.analyses.outcome import Progress
-from app.analyses.tables import read_table
+from app.analyses.tables import Load, read_table
 from app.store.database import Database
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Outcome",
     "Progress",
     "check_request",
+    "forecast_rows",
     "parse_request",
     "parse_result",
     "read_table",
@@ -45,6 +47,18 @@ def check_request(connection: Connection, request: AnalysisRequest) -> None:
 
 def run_analysis(database: Database, request: AnalysisRequest, progress: Progress) -> Outcome:
     return study.run(database, request, progress)
+
+
+def forecast_rows(
+    request: AnalysisRequest,
+    result: AnalysisResult,
+    state: dict[str, Any],
+    load: Load,
+    model: str | None,
+    steps: int,
+) -> pl.DataFrame:
+    """From what the analysis stored alone: its ticks may be gone."""
+    return forecast.forecast_rows(request, result, state, load, model, steps)
 
 
 def warm_up() -> None:

@@ -4,13 +4,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.analyses.rows import DiurnalRow, DrawRow, ParameterRow, SeriesRow
+from app.analyses.rows import DiurnalRow, DrawRow, ForecastRow, ParameterRow, SeriesRow
 from app.api.analyses import Reference
 from app.api.dependencies import DatabaseDep
 from app.api.paging import LIST_RESPONSES, PageDep, SeriesPageDep
-from app.jobs.outcomes import read_rows
+from app.jobs.outcomes import read_forecast, read_rows
 
 router = APIRouter(prefix="/v1/analyses/{id}", tags=["Results"], responses=LIST_RESPONSES)
+
+MAX_STEPS = 5_000
 
 ModelName = Annotated[str | None, Query(description="A fit's name. Default: the best.")]
 
@@ -48,3 +50,15 @@ def list_draws(
 ) -> Response:
     """The posterior draws kept after the burn-in, under `method: bayes`."""
     return page.of_frame(*read_rows(database, id, "draws", model))
+
+
+@router.get("/forecast", response_model=list[ForecastRow])
+def list_forecast(
+    id: Reference,
+    database: DatabaseDep,
+    page: PageDep,
+    steps: Annotated[int, Query(ge=1, le=MAX_STEPS, description="How far to look ahead.")] = 10,
+    model: ModelName = None,
+) -> Response:
+    """The durations that follow the sample's last event, in seconds. Every call gives the same."""
+    return page.of_frame(read_forecast(database, id, model, steps))

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -67,8 +68,14 @@ def migrate() -> None:
 @cli.command()
 def fit(
     files: Annotated[
-        list[Path], typer.Argument(exists=True, dir_okay=False, metavar="FILE...", help="Ticks.")
-    ],
+        list[Path] | None,
+        typer.Argument(
+            exists=True,
+            dir_okay=False,
+            metavar="[FILE]...",
+            help="Ticks, or one column of durations. None if the request holds values.",
+        ),
+    ] = None,
     instrument: Annotated[
         str | None,
         typer.Option(
@@ -111,7 +118,7 @@ def fit(
     as_json: Annotated[bool, typer.Option("--json", help="Print the analysis as JSON.")] = False,
     url: Annotated[str | None, typer.Option(help="Fit on this running service.")] = None,
 ) -> None:
-    """Fit models to tick files, and print the estimates."""
+    """Fit models to tick files or durations, and print the estimates."""
     from app.cli.fit import build_request, fit_files
 
     with explained_errors():
@@ -127,4 +134,42 @@ def fit(
             "night_dates": night_dates,
             "on_error": on_error,
         }
-        fit_files(files, body, upload, url, as_json)
+        fit_files(files or [], body, upload, url, as_json)
+
+
+@cli.command()
+def simulate(
+    model: Annotated[
+        str | None,
+        typer.Option(help="A preset, a form or a model as JSON; with a fit, one of its models."),
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, typer.Option(help="NAME=VALUE. Repeat it, or join several with commas.")
+    ] = None,
+    fit: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="What `tickdur fit --json` printed."),
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="A running service that holds the fit.")] = None,
+    analysis: Annotated[str | None, typer.Option(help="The id of that analysis.")] = None,
+    days: Annotated[int, typer.Option(min=1, max=2000, help="Business days.")] = 5,
+    first_day: Annotated[datetime, typer.Option(formats=["%Y-%m-%d"])] = datetime(2016, 7, 4),
+    mean_duration: Annotated[
+        float | None, typer.Option(help="In seconds. Default: the fit's, else 7.")
+    ] = None,
+    resolution: Annotated[
+        str | None, typer.Option(help="Of the stamps, such as 1ms. Default: the fit's, else 1s.")
+    ] = None,
+    flat: Annotated[bool, typer.Option("--flat", help="No time-of-day pattern.")] = False,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same file.")] = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", dir_okay=False, help="Default: standard output."),
+    ] = None,
+) -> None:
+    """Write simulated ticks in TOCOM's layout, from given parameters or from a fit."""
+    from app.cli.simulate import Source, simulate_file
+
+    with explained_errors():
+        source = Source(model, parameter or [], fit, url, analysis, mean_duration, resolution, flat)
+        simulate_file(source, first_day.date(), days, seed, output)

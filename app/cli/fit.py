@@ -14,6 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from app.cli.report import print_report
 from app.cli.terminal import note, printable
+from app.cli.value_files import read_values
 from app.errors import Invalid
 from app.shipped import shipped_folder
 
@@ -32,7 +33,7 @@ class Service(Protocol):
 def build_request(
     file: Path | None, instrument: str | None, sessions: str | None, models: list[str], bayes: bool
 ) -> Document:
-    request = _json_object(file.read_bytes(), str(file)) if file else {}
+    request = json_object(file.read_bytes(), str(file)) if file else {}
     if instrument is not None:
         request["instrument"] = instrument
     if sessions is not None:
@@ -42,7 +43,7 @@ def build_request(
             request["sample"] = sample | {"sessions": hours}
     if models:
         request["models"] = [
-            _json_object(model, "--model") if model.startswith("{") else model for model in models
+            json_object(model, "--model") if model.startswith("{") else model for model in models
         ]
     if bayes:
         request["method"] = "bayes"
@@ -53,10 +54,14 @@ def fit_files(
     files: list[Path], request: Document, upload: Document, url: str | None, as_json: bool
 ) -> None:
     options = {name: value for name, value in upload.items() if value is not None}
+    values = _ready_made(files, request, options)
     with _progress_bar() as progress, _open_service(url) as service:
-        progress(0, "reading the ticks")
-        instrument = _upload(service, files, request.get("instrument"), options)
-        analysis = service.analyse(request | {"instrument": instrument}, progress)
+        if values is None:
+            progress(0, "reading the ticks")
+            source = {"instrument": _upload(service, files, request.get("instrument"), options)}
+        else:
+            source = {"values": values}
+        analysis = service.analyse(request | source, progress)
     if as_json:
         print(json.dumps(analysis, indent=2))
     if error := analysis["error"]:
@@ -65,6 +70,27 @@ def fit_files(
         raise Invalid("cancelled", "The analysis was cancelled on the service.")
     if not as_json:
         print_report(analysis)
+
+
+def _ready_made(files: list[Path], request: Document, options: Document) -> Any:
+    """The durations to fit as they are, or None if the files hold ticks."""
+    values = request.get("values")
+    if values is None and not files:
+        raise Invalid(
+            "nothing_to_fit",
+            "Give a FILE of ticks or of durations, or a --request that holds `values`.",
+        )
+    if values is not None and files:
+        raise Invalid("two_sources", "The request holds `values`. Leave out either those or FILE.")
+    for file in files:
+        if (values := read_values(file)) is not None:
+            if len(files) > 1:
+                raise Invalid("two_sources", f"{file.name} holds durations. Fit it by itself.")
+            note(f"Reading {file.name} as {len(values):,} ready-made durations.")
+    if values is not None and options:
+        flags = ", ".join("--" + name.replace("_", "-") for name in options)
+        raise Invalid("invalid_request", f"Ready-made durations are not ticks: leave out {flags}.")
+    return values
 
 
 def _open_service(url: str | None) -> AbstractContextManager[Service]:
@@ -124,7 +150,7 @@ def _ticks_by_instrument(report: Document) -> Counter[str]:
     return Counter({each["id"]: each["rows"] for each in report["instruments"]})
 
 
-def _json_object(text: str | bytes, source: str) -> Document:
+def json_object(text: str | bytes, source: str) -> Document:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -11,6 +11,7 @@ import httpx
 from app.errors import TickdurError, Unavailable
 
 _REFRESH_SECONDS = 0.5
+_PAGE = 100_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,20 @@ class RemoteService:
                 self.client.post(f"{path}/cancel", timeout=5)
             raise
         return analysis
+
+    def document(self, path: str) -> dict[str, Any]:
+        return _document(self.client.get(path))
+
+    def rows(self, path: str) -> list[dict[str, Any]]:
+        """All pages of a list."""
+        rows: list[dict[str, Any]] = []
+        while True:
+            response = self.client.get(path, params={"limit": _PAGE, "offset": len(rows)})
+            if not response.is_success:
+                _document(response)  # raises the service's own error
+            rows += response.json()
+            if "next" not in response.links:
+                return rows
 
 
 @contextmanager

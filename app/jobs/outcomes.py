@@ -2,18 +2,27 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import polars as pl
+from sqlalchemy import Connection
 
 from app import __version__
-from app.analyses.kinds import parse_request, parse_result, read_table, run_analysis
+from app.analyses.kinds import (
+    AnalysisResult,
+    forecast_rows,
+    parse_request,
+    parse_result,
+    read_table,
+    run_analysis,
+)
 from app.analyses.tables import TableName
 from app.errors import Conflict, NotFound
 from app.jobs.attempts import Success
 from app.jobs.submissions import request_columns, resolve
 from app.store import analyses
-from app.store.analyses import UNFINISHED
+from app.store.analyses import UNFINISHED, StoredAnalysis
 from app.store.database import Database
 
 
@@ -39,25 +48,47 @@ def read_rows(
 ) -> tuple[pl.DataFrame, str]:
     """The rows, and the time zone in which to show their times."""
     with database.read() as connection:
-        analysis = resolve(connection, reference)
-        if analysis.status in UNFINISHED:
-            raise Conflict(
-                "analysis_not_finished",
-                f"The analysis is still {analysis.status}. "
-                f"GET /v1/analyses/{analysis.id}?wait=30 answers as soon as it ends.",
-            )
-        if analysis.result is None:
-            why = f"failed: {analysis.error['detail']}" if analysis.error else "was cancelled."
-            raise Conflict("analysis_has_no_result", f"There is no result. The analysis {why}")
-
-        def load(name: str) -> pl.DataFrame:
-            parquet = analyses.find_table(connection, analysis.id, name)
-            if parquet is None:
-                raise NotFound("table_not_found", f"This analysis kept no {what}.")
-            return pl.read_parquet(parquet)
-
-        rows = read_table(what, model, parse_result(analysis.result), load)
+        analysis, result = _succeeded(connection, reference)
+        rows = read_table(what, model, result, partial(_table, connection, analysis.id))
     return rows, analysis.timezone or "UTC"
+
+
+def read_forecast(
+    database: Database, reference: str, model: str | None, steps: int
+) -> pl.DataFrame:
+    with database.read() as connection:
+        analysis, result = _succeeded(connection, reference)
+        state = analyses.find_state(connection, analysis.id)
+    if state is None:
+        raise NotFound("analysis_not_found", "The analysis has just been deleted.")
+
+    def load(name: str) -> pl.DataFrame:
+        # On a connection of its own, so that none is held while the paths run.
+        with database.read() as connection:
+            return _table(connection, analysis.id, name)
+
+    return forecast_rows(parse_request(analysis.request), result, state, load, model, steps)
+
+
+def _succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, AnalysisResult]:
+    analysis = resolve(connection, reference)
+    if analysis.status in UNFINISHED:
+        raise Conflict(
+            "analysis_not_finished",
+            f"The analysis is still {analysis.status}. "
+            f"GET /v1/analyses/{analysis.id}?wait=30 answers as soon as it ends.",
+        )
+    if analysis.result is None:
+        why = f"failed: {analysis.error['detail']}" if analysis.error else "was cancelled."
+        raise Conflict("analysis_has_no_result", f"There is no result. The analysis {why}")
+    return analysis, parse_result(analysis.result)
+
+
+def _table(connection: Connection, analysis_id: str, name: str) -> pl.DataFrame:
+    parquet = analyses.find_table(connection, analysis_id, name)
+    if parquet is None:
+        raise NotFound("table_not_found", f"This analysis kept no {name.partition('/')[0]}.")
+    return pl.read_parquet(parquet)
 
 
 def _parquet(table: pl.DataFrame) -> bytes:

@@ -76,6 +76,12 @@ def delete_analysis(connection: Connection, analysis_id: str) -> None:
     connection.execute(delete(analyses).where(analyses.c.id == analysis_id))
 
 
+def find_state(connection: Connection, analysis_id: str) -> dict[str, Any] | None:
+    query = select(analyses.c.state).where(analyses.c.id == analysis_id)
+    state: dict[str, Any] | None = connection.scalar(query)
+    return state
+
+
 def find_table(connection: Connection, analysis_id: str, name: str) -> bytes | None:
     c = analysis_tables.c
     query = select(c.parquet).where(c.analysis_id == analysis_id, c.name == name)
