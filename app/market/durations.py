@@ -68,8 +68,9 @@ def durations_between(
     open duration has only those columns, and its `time` is its start.
     """
     stamp, stretch, volume = pl.col("time").to_physical(), pl.col("stretch"), pl.col("volume")
-    marks = _with_totals(with_quote_state(events, tick_size), ends).with_columns(
-        follows=(stretch == stretch.shift()).fill_null(False), seconds=stamp.diff() / SECOND
+    marks = _with_totals(with_quote_state(events, tick_size), ends)
+    marks = marks.with_columns(
+        follows=(stretch == stretch.shift()).fill_null(False), seconds=seconds_since_previous(marks)
     )
     # A stretch's first event closes nothing, so it looks back to the last duration that did end.
     previous = pl.when(pl.col("follows") | (pl.int_range(pl.len()) == 0)).then(
@@ -106,6 +107,11 @@ def durations_between(
         frame.with_columns(sequence=pl.int_range(1, pl.len() + 1, dtype=pl.Int64)),
         openings.tail(1).with_columns(sequence=pl.lit(frame.height + 1, pl.Int64)),
     )
+
+
+def seconds_since_previous(events: pl.DataFrame) -> pl.Series:
+    # NumPy divides. Polars multiplies by the reciprocal, and makes 15 s 15.000000000000002.
+    return pl.Series(events["time"].to_physical().diff().to_numpy() / SECOND, nan_to_null=True)
 
 
 def _with_totals(events: pl.DataFrame, ends: Flags | None) -> pl.DataFrame:

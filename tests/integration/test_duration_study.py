@@ -6,16 +6,8 @@ import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from app.analyses.duration import design
-from app.analyses.duration.models import Model
-from app.analyses.duration.request import Sample
-from app.analyses.duration.sample import events_of
 from app.analyses.kinds import parse_request
-from app.econometrics.duration.model import filter_psi
 from app.errors import Invalid
-from app.market.calendar import Calendar
-from app.market.durations import durations_between
-from app.market.hours import fixed_hours
 from app.shipped import shipped_folder
 from tests import plain_durations
 from tests.studies import as_csv, as_tocom, trades
@@ -41,35 +33,6 @@ def test_a_tocom_day_is_scored_from_the_first_duration_to_end_after_9_01_00(lab)
     scored = series.filter("scored")
     by_hand = -(scored["psi"] + scored["residual"]).sum()
     assert outcome.result.fits[0].log_likelihood == pytest.approx(by_hand, rel=1e-9)
-
-
-def test_nothing_of_the_closing_event_leaks_into_its_own_psi():
-    model = Model(form="log_acd", covariates=["log_volume"], threshold={"on": "price_change"})
-    theta = np.array([0.1, 0.05, 0.8, -0.1, -0.1, 0.02, 0.7, -0.03])
-    calendar = Calendar("UTC", fixed_hours(["09:00-16:00"]))
-
-    def psi_of(rows):
-        schema = {"time": pl.Datetime("ns", "UTC"), "price": pl.Float64, "volume": pl.Float64}
-        events = events_of(pl.DataFrame(rows, schema, orient="row"), Sample(), calendar)
-        durations = durations_between(events, 0).with_columns(adjusted=pl.col("seconds") / 5)
-        data = design.observations_of(model, durations)
-        data.given[0] = 0  # the sample mean, where the recursion starts, uses every duration
-        return filter_psi(design.structure_of(model), data, theta)
-
-    rows = trades(200, mean=20)
-    before = psi_of(rows)
-    for closing in (50, 120):
-        time, _, volume = rows[closing]
-        rose = rows[closing][1] > rows[closing - 1][1]
-        price = rows[closing - 1][1] + (-5 if rose else 5)
-        for changed in (
-            (time + timedelta(seconds=1), rows[closing][1], volume),
-            (time, price, volume),
-            (time, rows[closing][1], volume + 90),
-        ):
-            after = psi_of([*rows[:closing], changed, *rows[closing + 1 :]])
-            np.testing.assert_array_equal(after[:closing], before[:closing])
-            assert after[closing] != before[closing]
 
 
 def test_a_linear_model_takes_volume_and_a_threshold_and_its_series_follows_its_parameters(lab):

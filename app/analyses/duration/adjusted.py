@@ -26,7 +26,7 @@ class Adjusted:
     resolved: dict[str, Any]  # the fields of the request that the data settle
     warnings: tuple[str, ...] = ()
     pending: pl.DataFrame | None = None  # the duration that is open after the last event
-    step_seconds: float = 1.0
+    step_seconds: float | None = None
     tick_size: float | None = None
     timezone: str = "UTC"
     has_volume: bool = False

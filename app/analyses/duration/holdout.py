@@ -9,7 +9,7 @@ import polars as pl
 from app.analyses.estimation import finite
 from app.analyses.schema import Schema, example
 from app.econometrics.arrays import Floats
-from app.econometrics.duration.constant import ConstantLikelihood, rows_of
+from app.econometrics.duration.constant import ConstantLikelihood
 from app.econometrics.duration.model import Observations
 from app.econometrics.duration.process import Process
 from app.econometrics.inference.maximum import maximise
@@ -51,8 +51,8 @@ def score_holdout(
     if not held_out.any():
         return None
     tested = held_out & scored
-    late, late_frame = rows_of(data, tested), frame.filter(tested)
-    constant = ConstantLikelihood(process.errors, rows_of(data, scored & ~held_out))
+    late, late_frame = data.take(tested), frame.filter(tested)
+    constant = ConstantLikelihood(process.errors, data.take(scored & ~held_out))
     baseline = Scores(log_score=None, mae=None, rmse=None)
     if estimate := maximise(constant, constant.starts()):
         level, shape = constant.split(estimate.theta)

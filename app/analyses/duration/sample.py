@@ -12,7 +12,12 @@ from app.analyses.selection import Selection
 from app.econometrics.arrays import Flags
 from app.errors import Invalid
 from app.market.calendar import Calendar
-from app.market.durations import cut_out, durations_between, place_in_sessions
+from app.market.durations import (
+    cut_out,
+    durations_between,
+    place_in_sessions,
+    seconds_since_previous,
+)
 from app.market.events import SECOND, merge_events, parse_step
 from app.market.inferred_hours import shortest_recurring_pause
 from app.market.quotes import infer_tick_size
@@ -120,7 +125,12 @@ def refuse_unfit(durations: pl.DataFrame, way_out: str) -> None:
 def _waits(events: pl.DataFrame) -> pl.DataFrame:
     gap, stretch = pl.col("time").to_physical().diff(), pl.col("stretch")
     waits = events.select(
-        "time", "day", "stretch", pl.col("clock").shift(), nanoseconds=gap, seconds=gap / SECOND
+        "time",
+        "day",
+        "stretch",
+        pl.col("clock").shift(),
+        nanoseconds=gap,
+        seconds=seconds_since_previous(events),
     )
     return waits.filter(stretch == stretch.shift())
 

@@ -1,10 +1,8 @@
 """Durations with a constant Ψ: what a model has to beat."""
 
-from dataclasses import fields, replace
-
 import numpy as np
 
-from app.econometrics.arrays import Flags, Floats, finite_or_lowest
+from app.econometrics.arrays import Floats, finite_or_lowest
 from app.econometrics.duration.errors import Errors
 from app.econometrics.duration.model import Observations
 from app.econometrics.inference.likelihood import Likelihood, Parameter
@@ -44,8 +42,3 @@ class ConstantLikelihood(Likelihood):
     def _spread(self, theta: Floats) -> tuple[Floats, Floats]:
         psi, shape = self.split(theta)
         return np.full(self.observations, psi), shape
-
-
-def rows_of(data: Observations, chosen: Flags) -> Observations:
-    columns = {field.name: getattr(data, field.name) for field in fields(data)}
-    return replace(data, **{name: of[chosen] for name, of in columns.items() if of is not None})
