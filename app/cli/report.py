@@ -31,22 +31,37 @@ def print_report(analysis: Document) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 200  # in a file, nothing need be folded
-    request, result = analysis["request"], analysis["result"]
-    counts = result["sample"]
-    console.print(
-        _text(
-            f"{request['instrument']}, {request['sample']['from']} to {request['sample']['to']}: "
-            f"{counts['ticks']:,} ticks, {counts['durations']:,} durations, "
-            f"{counts['scored']:,} scored",
-            "bold",
-        )
-    )
+    result = analysis["result"]
+    console.print(_text(_heading(analysis["request"], result["sample"]), "bold"))
     for fit in result["fits"]:
         _print_fit(console, fit)
-    console.print()
-    console.print(_text(f"Ranking by {result['criterion'].upper()}, best first", "bold"))
-    console.print(_ranking(result))
+    sections = {
+        "Diagnostics: p-values, where a small one speaks against the model": _tests(result),
+        "Diagnostics: memory and distribution": _measures(result),
+        "Likelihood-ratio tests": _ratio_tests(result),
+        "On the held-out days, with errors in seconds": _holdout(result),
+    }
+    for title, table in sections.items():
+        if table.row_count:
+            _print_section(console, title, table)
+    _print_section(
+        console, f"Ranking by {result['criterion'].upper()}, best first", _ranking(result)
+    )
     _print_warnings(console, result["warnings"])
+
+
+def _heading(request: Document, counts: Document) -> str:
+    durations = f"{counts['durations']:,} durations, {counts['scored']:,} scored"
+    if not request.get("instrument"):
+        return f"Given values: {durations}"
+    window = f"{request['sample']['from']} to {request['sample']['to']}"
+    return f"{request['instrument']}, {window}: {counts['ticks']:,} ticks, {durations}"
+
+
+def _print_section(console: Console, title: str, table: Table) -> None:
+    console.print()
+    console.print(_text(title, "bold"))
+    console.print(table)
 
 
 def _print_fit(console: Console, fit: Document) -> None:
@@ -68,6 +83,59 @@ def _parameters(parameters: list[Document], columns: dict[str, tuple[str, str]])
             _text(name), *(_number(each[key], spec) for key, (_, spec) in columns.items())
         )
     return table
+
+
+def _tests(result: Document) -> Table:
+    table = _table("Model", "Ljung-Box", "On squares", "Remaining ACD", "Dispersion")
+    for name, found in _of_fits(result, "diagnostics"):
+        box_tests = (found["ljung_box"][key] for key in ("residuals", "squared_residuals"))
+        tests = (*box_tests, found["remaining_acd"], found["dispersion"])
+        table.add_row(_text(name), *(_number(test and test["p_value"], ".3f") for test in tests))
+    return table
+
+
+def _measures(result: Document) -> Table:
+    fits = _of_fits(result, "diagnostics")
+    stepped = any(found["one_step_share"] for _, found in fits)
+    shares = {"observed": "One step", "predicted": "Predicted"} if stepped else {}
+    headings = ("Persistence", "Half-life", "Residual SD", "KS distance", *shares.values())
+    table = _table("Model", *headings)
+    for name, found in fits:
+        table.add_row(
+            _text(name),
+            _number(found["persistence"], ".4f"),
+            _number(found["half_life"], ",.1f"),
+            _number(found["dispersion"]["sd"], ".3f"),
+            _number(found["ks_distance"], ".4f"),
+            *(_number((found["one_step_share"] or {}).get(key), ".3f") for key in shares),
+        )
+    return table
+
+
+def _ratio_tests(result: Document) -> Table:
+    table = _table("Model", "Within", "Statistic", "df", "p")
+    for test in result["likelihood_ratio_tests"]:
+        table.add_row(
+            _text(test["restricted"]),
+            _text(test["unrestricted"]),
+            _number(test["statistic"], ",.2f"),
+            _number(test["df"], "d"),
+            _number(test["p_value"], ".3f"),
+        )
+    return table
+
+
+def _holdout(result: Document) -> Table:
+    table = _table("Model", "Log score", "MAE", "RMSE")
+    for name, own in _of_fits(result, "holdout"):
+        for label, scores in ((name, own), ("  diurnal curve alone", own["baseline"])):
+            errors = (_number(scores[key], ".5g") for key in ("mae", "rmse"))
+            table.add_row(_text(label), _number(scores["log_score"], ".4f"), *errors)
+    return table
+
+
+def _of_fits(result: Document, part: str) -> list[tuple[str, Document]]:
+    return [(fit["name"], fit[part]) for fit in result["fits"] if fit[part]]
 
 
 def _ranking(result: Document) -> Table:

@@ -1,6 +1,7 @@
 """Independence Metropolis-Hastings, proposing from the maximum likelihood estimate.
 
 No proposal depends on the chain, so all are scored at once, and accepted or rejected afterwards.
+The burn-in may improve the proposal, which is fixed before the first draw that is kept.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.econometrics.arrays import Floats, Integers
+from app.econometrics.inference.adaptation import Scored, adapt
 from app.econometrics.inference.likelihood import Likelihood
 from app.econometrics.inference.priors import Prior
 from app.econometrics.inference.proposals import StudentT
@@ -38,19 +40,30 @@ def sample(
     progress: Callable[[float], None] = lambda _: None,
 ) -> Chain:
     """`theta` and `covariance` are the ML estimate's; `draws` includes `burn_in`."""
-    proposal = _normal_approximation(prior, theta, covariance)
-    candidates = np.vstack([theta, proposal.draw(draws, rng)])
-    batches = [candidates[first : first + _BATCH] for first in range(0, len(candidates), _BATCH)]
-    scored = []
-    for values in map_in_threads(likelihood.values, batches):
-        scored.append(values)
-        progress(len(scored) / len(batches))
-    log_likelihoods = np.concatenate(scored)
-    weights = log_likelihoods + prior.log_density(candidates) - proposal.log_density(candidates)
-    held = _accept_or_reject(weights, rng)
+    done = 0
+
+    def score(thetas: Floats) -> Scored:
+        nonlocal done
+        batches = [thetas[at : at + _BATCH] for at in range(0, len(thetas), _BATCH)]
+        scored = []
+        for values in map_in_threads(likelihood.values, batches):
+            scored.append(values)
+            done += len(values)
+            progress(done / (draws + 1))
+        log_likelihoods = np.concatenate(scored)
+        return Scored(thetas, log_likelihoods, log_likelihoods + prior.log_density(thetas))
+
+    first = _normal_approximation(prior, theta, covariance)
+    candidates = np.vstack([theta, first.draw(draws, rng)])
+    proposal, burnt = adapt(first, candidates[: 1 + burn_in], score, rng)
+    onward = candidates[1 + burn_in :] if proposal is first else proposal.draw(draws - burn_in, rng)
+    every = burnt.followed_by(score(onward))
+    # The burn-in need only leave the chain somewhere likely, so one proposal's weights serve.
+    held = _accept_or_reject(every.log_posteriors - proposal.log_density(every.thetas), rng)
     accepted = held == np.arange(len(held))
     kept = held[1 + burn_in :]
-    return Chain(candidates[kept], log_likelihoods[kept], float(accepted[1 + burn_in :].mean()))
+    rate = float(accepted[1 + burn_in :].mean())
+    return Chain(every.thetas[kept], every.log_likelihoods[kept], rate)
 
 
 def _normal_approximation(prior: Prior, theta: Floats, covariance: Floats) -> StudentT:
