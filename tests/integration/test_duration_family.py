@@ -5,6 +5,8 @@ import json
 import polars as pl
 import pytest
 
+from tests.sweeping import likelihoods_on, sweep
+
 EQUITY = {"sessions": ["10:00-18:25"]}
 
 
@@ -51,3 +53,15 @@ def test_the_published_threshold_models_converge_on_ibm_by_both_methods(lab, sha
     tacd = result.fits[0]
     assert [each.estimate for each in tacd.parameters[-2:]] == tacd.model.threshold.at
     assert tacd.aic == pytest.approx(2 * (3 * 4 + 2 + 2) - 2 * tacd.log_likelihood)
+
+
+def test_a_slice_of_the_sweep_has_no_false_optimum_and_no_model_beats_its_parent(lab, shared):
+    models = [
+        {"form": form, "distribution": distribution, "likelihood": likelihood}
+        for form in ("acd", "amacd", "log_acd2", "box_cox")
+        for distribution in ("weibull", "burr", "generalized_gamma")
+        for likelihood in ("density", "interval")
+    ]
+    estimates, faults = sweep(likelihoods_on(lab, shared / "data/tse_2342_20251205.csv", models))
+    assert faults == []
+    assert sum(estimate.converged for estimate in estimates.values()) >= 12

@@ -105,7 +105,7 @@ def box_cox_error(
     return news, -raised, ((log_x - psi) * raised - news) * (1.0 / power)
 
 
-_ALMOST_LOG = 1e-4  # a power of zero is a limit, which the formulas only approach
+_ALMOST_LOG = 1e-5  # a power of zero is a limit, which the formulas only approach
 
 FORMS = {
     form.name: form

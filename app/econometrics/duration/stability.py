@@ -13,16 +13,20 @@ def persistence(structure: Structure, theta: Floats, data: Observations, psi: Fl
     """The factor by which a displacement of the state shrinks with each duration.
 
     Errors are held fixed, so news of ε does not move, while x = Ψ·ε moves with Ψ. Regimes are
-    weighted by their shares. With several lags it is the largest root of their polynomial.
+    weighted by their shares of the sample, and for α by their shares of that movement. With
+    several lags it is the largest root of their polynomial.
     """
-    of = structure.split(theta)
-    shares = np.bincount(data.regime, minlength=len(structure.regimes)) / len(data.regime)
-    p, q = structure.order
+    of, count = structure.split(theta), len(structure.regimes)
     lags = np.zeros(structure.depth)
-    lags[:q] += shares @ of.beta
+    lags[: structure.order[1]] += np.bincount(data.regime, minlength=count) / len(psi) @ of.beta
     if structure.form.news is duration:
-        mean_psi = np.exp(psi).mean() if structure.form.link is LOGARITHMIC else 1.0
-        lags[:p] += shares @ of.alpha * mean_psi
+        errors = data.x * np.exp(-psi)
+        by_state = data.x if structure.form.link is LOGARITHMIC else errors / errors.mean()
+        for lag in range(structure.order[0]):
+            moved = np.bincount(data.regime, np.roll(by_state, lag + 1), count) / len(psi)
+            lags[lag] += moved @ of.alpha[:, lag]
+    if not np.isfinite(lags).all():
+        return np.nan
     return float(np.abs(np.roots([1.0, *-lags])).max())
 
 

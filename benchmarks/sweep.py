@@ -1,0 +1,39 @@
+"""Every form × distribution × likelihood on three real tick files, and a sample by Bayes."""
+
+import sys
+import time
+
+from app.econometrics.duration.distributions import DISTRIBUTIONS
+from app.econometrics.duration.forms import FORMS
+from benchmarks.bench import laboratory, real_file
+from tests.sweeping import likelihoods_on, sweep
+
+FILES = ("tse_6269_20260213.csv", "equity_trades_2009.csv", "ibm_trades_1990.csv")
+MODELS = [
+    {"form": form, "distribution": distribution, "likelihood": likelihood}
+    for likelihood in ("density", "interval")
+    for form in FORMS
+    for distribution in DISTRIBUTIONS
+]
+
+all_faults = []
+with laboratory() as lab:
+    for number, name in enumerate(FILES):
+        began, file = time.perf_counter(), real_file(name)
+        estimates, faults = sweep(likelihoods_on(lab, file, MODELS))
+        stalled = {key: each.problem for key, each in estimates.items() if each and each.problem}
+        seconds = time.perf_counter() - began
+        print(
+            f"{name}: {len(MODELS) - len(stalled)} of {len(MODELS)} converged, in {seconds:.0f} s"
+        )
+        for problem in sorted(set(stalled.values())):
+            print(f"  {problem}: {', '.join(key for key in stalled if stalled[key] == problem)}")
+        for model in MODELS[4 * number :: 13]:
+            request = {"models": [model], "method": "bayes", "mcmc": {"draws": 4000}}
+            [fit] = lab.run(instrument=file.stem, **request).result.fits
+            if posterior := fit.posterior:
+                ess = min(each.ess for each in posterior.parameters)
+                print(f"  Bayes {fit.name}: accepts {posterior.acceptance_rate:.2f}, ESS {ess:.0f}")
+        print("".join(f"  FAULT {fault}\n" for fault in faults), end="", flush=True)
+        all_faults += faults
+sys.exit(bool(all_faults))

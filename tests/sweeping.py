@@ -1,0 +1,58 @@
+"""Fits many duration models, each alone, and checks every claim from outside the optimiser."""
+
+from itertools import permutations
+
+import numpy as np
+
+from app.analyses.duration.adjusted import from_ticks
+from app.analyses.duration.design import lay_out
+from app.analyses.duration.models import Model
+from app.analyses.kinds import parse_request
+from app.analyses.selection import choose_instrument, select_ticks
+from app.econometrics.duration.nesting import embed
+from app.econometrics.duration.starts import default_starts, grid_starts, with_shapes
+from app.econometrics.inference.maximum import maximise
+
+_SLACK = 0.02
+
+
+def likelihoods_on(lab, file, models):
+    lab.upload_file(file, instrument=file.stem)
+    request = parse_request({"instrument": file.stem})
+    with lab.database.read() as connection:
+        instrument = choose_instrument(connection, file.stem, request.sample)
+        durations = from_ticks(select_ticks(connection, instrument, request.sample), request)
+    models = [Model(**model) for model in models]
+    return {m.name: lay_out(m, durations.training, durations.step_seconds) for m in models}
+
+
+def sweep(likelihoods):
+    """The estimates by name, and a line for each fault found."""
+    estimates = {name: maximise(each, default_starts(each)) for name, each in likelihoods.items()}
+    faults = [f"{name}: no estimate" for name, estimate in estimates.items() if estimate is None]
+    proven = {name: each for name, each in estimates.items() if each and each.converged}
+    for name, estimate in proven.items():
+        if (gain := _gain_nearby(likelihoods[name], estimate)) > _SLACK:
+            faults.append(f"{name}: converged, yet {gain:.3f} lower than a point nearby")
+        rival = maximise(
+            likelihoods[name], with_shapes(likelihoods[name], grid_starts(likelihoods[name]))
+        )
+        if rival.converged and (gain := rival.log_likelihood - estimate.log_likelihood) > _SLACK:
+            faults.append(f"{name}: converged, yet {gain:.3f} lower than from unscreened starts")
+    for small, large in permutations(proven, 2):
+        inner, outer = likelihoods[small], likelihoods[large]
+        gain = proven[small].log_likelihood - proven[large].log_likelihood
+        if (
+            inner.errors.interval == outer.errors.interval
+            and gain > _SLACK
+            and embed(inner, proven[small].theta, outer) is not None
+        ):
+            faults.append(f"{small} beats {large}, which contains it, by {gain:.3f}")
+    return estimates, faults
+
+
+def _gain_nearby(likelihood, estimate):
+    """From values alone, which share no derivative with the optimiser."""
+    axes = np.linalg.cholesky(estimate.covariance).T
+    steps = np.vstack([length * axes for length in (-1, -0.2, 0.2, 1)])
+    return likelihood.values(estimate.theta + steps).max() - estimate.log_likelihood

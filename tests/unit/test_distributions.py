@@ -1,0 +1,113 @@
+"""Each error distribution against SciPy's, scaled to mean one."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from app.econometrics.duration.distributions import DISTRIBUTIONS
+from app.econometrics.duration.errors import Errors
+from app.econometrics.duration.model import Observations
+from app.econometrics.duration.rounding import expected_steps
+
+SCIPY = {
+    "exponential": lambda: (stats.expon, ()),
+    "gamma": lambda a: (stats.gamma, (a,)),
+    "weibull": lambda k: (stats.weibull_min, (k,)),
+    "lognormal": lambda sigma: (stats.lognorm, (sigma,)),
+    "burr": lambda k, sigma2: (stats.burr12, (k, 1 / sigma2)),
+    "generalized_gamma": lambda sigma, q: (stats.gengamma, (q**-2, q / sigma)),
+}
+CASES = [
+    ("exponential", ()),
+    ("gamma", (0.6,)),
+    ("gamma", (7.0,)),
+    ("weibull", (0.73,)),
+    ("lognormal", (1.2,)),
+    ("burr", (1.44, 0.87)),
+    ("burr", (0.9, 5e-5)),
+    ("generalized_gamma", (1.35, 1.1)),
+    ("generalized_gamma", (1.1, -0.25)),
+]
+NEAR_LOGNORMAL = [("generalized_gamma", (1.1, q)) for q in (0.0, 5e-4, -9e-4, 2e-3)]
+U = np.linspace(-5, 3.5, 40)
+
+
+def scipy_law(name, shape):
+    family, arguments = SCIPY[name](*shape)
+    return family(*arguments, scale=1 / family(*arguments).mean())
+
+
+def test_every_distribution_has_a_case():
+    assert {name for name, _ in CASES} == set(DISTRIBUTIONS)
+
+
+@pytest.mark.parametrize(("name", "shape"), CASES)
+def test_density_tails_and_quantiles_are_scipys(name, shape):
+    ours, law, shape = DISTRIBUTIONS[name], scipy_law(name, shape), np.array(shape)
+    np.testing.assert_allclose(ours.log_density(U, shape), law.logpdf(np.exp(U)) + U, rtol=1e-8)
+    for u in (U, np.linspace(-5, 3.5, 9000)):  # a long array may go through a table
+        log_survival = ours.log_survival(u, shape)
+        np.testing.assert_allclose(np.exp(log_survival), law.sf(np.exp(u)), rtol=1e-7)
+        np.testing.assert_allclose(-np.expm1(log_survival), law.cdf(np.exp(u)), rtol=1e-7)
+    p = np.array([1e-6, 0.05, 0.5, 0.999])
+    np.testing.assert_allclose(ours.quantile(p, shape), law.ppf(p), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "shape"), NEAR_LOGNORMAL)
+def test_the_generalized_gamma_keeps_its_digits_near_the_lognormal(name, shape):
+    ours, shape = DISTRIBUTIONS[name], np.array(shape)
+    u, width = np.linspace(-12, 12, 240_001), 1e-4
+    density = np.exp(ours.log_density(u, shape))
+    assert [density.sum() * width, density @ np.exp(u) * width] == pytest.approx([1, 1], abs=1e-11)
+    above = (density[::-1].cumsum()[::-1] - density / 2) * width
+    np.testing.assert_allclose(np.exp(ours.log_survival(u[::999], shape)), above[::999], atol=1e-9)
+    p = np.array([0.01, 0.5, 0.99])
+    back = np.exp(ours.log_survival(np.log(ours.quantile(p, shape)), shape))
+    np.testing.assert_allclose(1 - back, p, atol=1e-9)
+
+
+def durations(steps, m):
+    steps = np.array(steps, dtype=float)
+    blank = np.zeros(len(steps))
+    return Observations(steps / m, blank, blank == 0, blank, blank[:, None], steps), blank
+
+
+@pytest.mark.parametrize("interval", [False, True])
+@pytest.mark.parametrize(("name", "shape"), CASES + NEAR_LOGNORMAL[:2])
+def test_slopes_agree_with_numerical_derivatives(name, shape, interval):
+    errors, shape = Errors(DISTRIBUTIONS[name], interval), np.array(shape)
+    data, psi = durations([1, 2, 3, 10, 40], 4.3)
+    value, by_psi, by_shape = errors.slopes(data, psi, shape)
+    np.testing.assert_allclose(value, errors.log_scores(data, psi, shape), rtol=1e-12)
+    for found, (along_psi, *along) in zip(
+        [by_psi, *by_shape], 1e-6 * np.eye(1 + len(shape)), strict=True
+    ):
+        up, down = (
+            errors.log_scores(data, psi + s * along_psi, shape + s * np.array(along))
+            for s in (1, -1)
+        )
+        np.testing.assert_allclose(found, (up - down) / 2e-6, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "shape"), CASES)
+def test_a_step_has_the_probability_between_its_ends(name, shape):
+    steps, law = np.arange(1, 30), scipy_law(name, shape)
+    found = Errors(DISTRIBUTIONS[name], True).log_scores(*durations(steps, 6.5), np.array(shape))
+    np.testing.assert_allclose(np.exp(found), -np.diff(law.sf(np.arange(30) / 6.5)), rtol=1e-7)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("exponential", ()), ("gamma", (1.0,))])
+def test_a_step_far_out_in_either_tail_keeps_its_digits(name, shape):
+    errors = Errors(DISTRIBUTIONS[name], True)
+    assert errors.log_scores(*durations([5001], 1), np.array(shape)) == pytest.approx(
+        -5000 + np.log(1 - np.exp(-1))
+    )
+    assert errors.log_scores(*durations([2], 1e18), np.array(shape)) == pytest.approx(np.log(1e-18))
+
+
+@pytest.mark.parametrize(("name", "shape"), [case for case in CASES if case[1] != (1.44, 0.87)])
+def test_the_mean_of_a_rounded_up_wait_is_the_sum_of_its_survivals(name, shape):
+    m, law = np.array([0.03, 0.4, 1.0, 7.7, 61.0]), scipy_law(name, shape)
+    sums = [law.sf(np.arange(200_000) / each).sum() for each in m]
+    found = expected_steps(DISTRIBUTIONS[name], np.array(shape), m)
+    np.testing.assert_allclose(found, sums, rtol=2e-5)
