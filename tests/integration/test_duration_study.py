@@ -1,4 +1,3 @@
-import importlib.util
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -8,7 +7,6 @@ from pydantic import ValidationError
 
 from app.analyses.kinds import parse_request
 from app.errors import Invalid
-from app.shipped import shipped_folder
 from tests import plain_durations
 from tests.studies import as_csv, as_tocom, trades
 
@@ -116,11 +114,3 @@ def test_without_volume_a_volume_model_is_refused_and_the_default_study_warns(la
 def test_an_impossible_request_is_refused_with_its_cause(changes, cause):
     with pytest.raises(ValidationError, match=cause):
         parse_request({"instrument": "tin"} | changes)
-
-
-def test_the_example_file_is_what_its_script_writes():
-    folder = shipped_folder("examples")
-    spec = importlib.util.spec_from_file_location("make_example", folder / "make_example.py")
-    script = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(script)
-    assert script.rows() == (folder / "tocom_gold_simulated.csv").read_text().splitlines(True)

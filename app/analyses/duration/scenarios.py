@@ -37,7 +37,7 @@ def from_parameters(
     if model.threshold and model.threshold.on == "duration" and not model.threshold.at:
         raise Invalid("no_cut_points", "Give the model's cut points in threshold.at.")
     labels = [each.label for each in design.structure_of(model).parameters]
-    labels += DISTRIBUTIONS[model.distribution].parameters
+    labels += [each.label for each in DISTRIBUTIONS[model.distribution].parameters]
     if set(given) != set(labels):
         faults = [f"lacks {name}" for name in labels if name not in given]
         faults += [f"has no {name}" for name in given if name not in labels]
@@ -99,10 +99,11 @@ def _process(model: Model, values: Sequence[float | None]) -> Process:
     with np.errstate(all="ignore"):
         quartiles = distribution.quantile(np.array([0.25, 0.75]), process.shape)
     if not 0 < quartiles[0] < quartiles[1] < np.inf:
+        names = " and ".join(each.name for each in distribution.parameters)
         raise Invalid(
             "wrong_parameters",
             f"No {model.distribution} distribution of mean one has these values of "
-            f"{' and '.join(distribution.parameters)}. See docs/duration-models.md for its range.",
+            f"{names}. See docs/duration-models.md for its range.",
         )
     return process
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
-import polars as pl
 
-from app.analyses.duration import design
 from app.analyses.duration.models import Model
 from app.econometrics.arrays import Floats, Integers
 from app.econometrics.duration.process import Process

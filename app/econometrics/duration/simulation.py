@@ -35,7 +35,8 @@ class Paths:
         self._form, self._depth = structure.form, structure.depth
         self._of = of = structure.split(process.theta)
         self._cuts = np.asarray(process.cuts, dtype=float)
-        self._link_power, self._news_power = of.powers if of.powers.size else (1.0, 1.0)
+        powers: list[float] = of.powers.tolist() or [1.0, 1.0]
+        self._link_power, self._news_power = powers
         self._log_mean = float(np.log(mean))
         self._weights = np.zeros((len(of.omega), 3, self._depth))
         for term, coefficients in enumerate((of.beta, of.alpha, of.second)):
