@@ -8,16 +8,17 @@ from app.econometrics.arrays import Flags
 _SINGLE_PRECISION = 2.0**-22  # relative: vendors' prices have often been through a 32-bit float
 
 
-def price_moves(events: pl.DataFrame, size: float) -> Flags:
+def price_moves(events: pl.DataFrame, size: float, tick_size: float | None = None) -> Flags:
     """The events whose price is at least `size` from that of the last such event."""
     ends = _firsts(events)
     anchor = reach = 0.0
+    most_slack = min(size / 100, (tick_size or size) / 4)  # a move one tick short must not count
     for row, (price, first) in enumerate(
         zip(events["price"].to_list(), ends.tolist(), strict=True)
     ):
         if first or abs(price - anchor) >= reach:
             ends[row], anchor = True, price
-            reach = size - min(_SINGLE_PRECISION * (abs(price) + size), size / 100)
+            reach = size - min(_SINGLE_PRECISION * (abs(price) + size), most_slack)
     return ends
 
 

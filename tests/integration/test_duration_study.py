@@ -93,7 +93,7 @@ def test_without_volume_a_volume_model_is_refused_and_the_default_study_warns(la
         lab.run(instrument="tin", sample=DAY, models=["log_acd_volume"])
     result = lab.run(instrument="tin", sample=DAY).result
     assert [fit.name for fit in result.fits] == ["acd", "log_acd", "threshold_log_acd"]
-    assert "log_acd_volume" in result.warnings[0]
+    assert any("log_acd_volume" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 from app.analyses.kinds import parse_request
 from app.cli.commands import cli
 from app.errors import Invalid
+from app.jobs.attempts import claim, finish
+from app.jobs.outcomes import compute
 from tests import plain_durations
 from tests.studies import as_csv, trades
 
@@ -33,6 +35,21 @@ def test_values_are_fitted_as_they_are_and_the_resolved_request_can_be_sent_agai
     resolved = outcome.request.model_dump(mode="json")
     assert resolved["sample"] is None
     assert lab.run(**resolved).result.fits[0].parameters == fit.parameters
+
+
+def test_values_are_served_over_http_with_null_times(client, board):
+    assert client.post("/v1/analyses", json={"values": [2] * 100}).status_code == 422
+    created = client.post("/v1/analyses", json={"values": VALUES})
+    job = claim(board, created.json()["id"], "test", 600)
+    finish(board, job.lease, compute(board.database, job.request, lambda *_: None))
+    path = created.headers["Location"]
+    assert client.post("/v1/analyses", json=client.get(path).json()["request"]).status_code == 202
+    assert [each["instrument"] for each in client.get("/v1/analyses").json()] == [None, None]
+    first = client.get(f"{path}/series", params={"points": 10}).json()[0]
+    assert (first["time"], first["seconds"]) == (None, VALUES[0])
+    assert client.get(f"{path}/series", params={"from": "2024-03-04"}).status_code == 422
+    assert len(client.get(f"{path}/series", params={"format": "csv"}).text.splitlines()) == 801
+    assert client.get(f"{path}/diurnal").json() == []
 
 
 @pytest.mark.parametrize(

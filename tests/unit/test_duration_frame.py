@@ -79,6 +79,11 @@ def test_a_price_duration_ends_on_reaching_the_size_however_prices_were_stored(s
     assert frame["trade_intensity"].to_list() == pytest.approx([0, 2 / 6, 3 / 9])
 
 
+def test_a_move_one_tick_short_of_the_size_does_not_end_a_duration():
+    merged = events([(0, 90_000.01, 1), (1, 90_010.0, 1), (2, 90_010.01, 1)])
+    assert price_moves(merged, 10, 0.01).tolist() == [True, False, True]
+
+
 def test_a_volume_duration_counts_after_its_opening_event_and_carries_no_excess():
     volumes = [5, *[0.1] * 10, 1.9, 0.5, 0.5, 0.9]
     frame, pending = durations([(at, 7, v) for at, v in enumerate(volumes)], volume_fills, 1.0)

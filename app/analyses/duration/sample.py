@@ -63,7 +63,10 @@ def prepare(selection: Selection, asked: Sample, holdout: Holdout | None = None)
         early = early.filter(pl.col("time").to_physical() < events.filter(held_out)["opened"][0])
     tick_size = infer_tick_size(early["price"].to_numpy())
     frame, pending = durations_between(
-        events, sample.warmup_seconds or 0.0, ends=_ends(events, sample.events), tick_size=tick_size
+        events,
+        sample.warmup_seconds or 0.0,
+        ends=_ends(events, sample.events, tick_size),
+        tick_size=tick_size,
     )
     frame = frame.with_columns(held_out=held_out)
     way_out = "Add days, or widen the sessions"
@@ -135,12 +138,13 @@ def _waits(events: pl.DataFrame) -> pl.DataFrame:
     return waits.filter(stretch == stretch.shift())
 
 
-def _ends(events: pl.DataFrame, wanted: Events) -> Flags | None:
+def _ends(events: pl.DataFrame, wanted: Events, tick_size: float | None) -> Flags | None:
     if wanted.size is None:
         return None
+    if wanted.type == "price":
+        return price_moves(events, wanted.size, tick_size)
     refuse_volume_events(wanted, has_volume=not events["volume"].has_nulls())
-    mark = price_moves if wanted.type == "price" else volume_fills
-    return mark(events, wanted.size)
+    return volume_fills(events, wanted.size)
 
 
 def _first_held_out(waits: pl.DataFrame, holdout: Holdout) -> date:

@@ -37,7 +37,7 @@ class ConstantLikelihood(Likelihood):
         return finite_or_lowest(values)
 
     def report(self, thetas: Floats) -> Floats:
-        return thetas + self._log_mean * np.eye(len(self.parameters))[0]
+        return np.column_stack([thetas[:, 0] + self._log_mean, thetas[:, 1:]])
 
     def _spread(self, theta: Floats) -> tuple[Floats, Floats]:
         psi, shape = self.split(theta)
