@@ -28,7 +28,7 @@ class SampleSummary(Schema):
     """Merged trades inside the sessions."""
     durations: int
     scored: int
-    """Durations in the likelihood: all but those of the warm-up."""
+    """Durations in the likelihood: all but those of the warm-up and the hold-out."""
     total_seconds: float
     """The sum of all durations."""
     price_rises: int

@@ -37,7 +37,7 @@ class Errors:
         longer, back = data.step_before
         before, after = self._survivals(data, u, shape)
         value = _log_difference(before, after)
-        by_psi = longer * np.exp(distribution.log_density(u + back, shape) - value)
+        by_psi = np.exp(distribution.log_density(u + back, shape) - value) * longer
         by_psi -= np.exp(distribution.log_density(u, shape) - value)
         ends = distribution.survival_slopes(np.concatenate([u + back, u]), shape)
         both = np.reshape(ends, (len(shape), 2, len(u)))

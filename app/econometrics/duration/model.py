@@ -126,10 +126,9 @@ class Observations:
         return longer, np.log1p(-1 / np.where(longer, self.steps, np.inf))
 
     def take(self, rows: Integers | Flags | slice) -> Self:
-        columns = (self.x, self.given, self.scored, self.regime, self.covariates)
-        x, given, scored, regime, covariates = (np.asarray(column[rows]) for column in columns)
         steps = None if self.steps is None else self.steps[rows]
-        return type(self)(x, given, scored, regime, covariates, steps)
+        known = self.regime[rows], self.covariates[rows]
+        return type(self)(self.x[rows], self.given[rows], self.scored[rows], *known, steps)
 
     def rescaled(self, scale: float, covariate_scales: Floats) -> Self:
         return replace(

@@ -12,8 +12,8 @@ def embed(small: DurationLikelihood, theta: Floats, large: DurationLikelihood) -
     A model with more lags holds more of its first Ψ at the mean, so there the match is only close.
     """
     inner, outer = small.structure, large.structure
-    powers = inner.split(theta).powers if inner.form is outer.form else None
-    powers = dict(outer.form.special_cases).get(inner.form.name, powers)
+    own_powers = tuple(inner.split(theta).powers) if inner.form is outer.form else None
+    powers = dict(outer.form.special_cases).get(inner.form.name, own_powers)
     shape = small.shape(theta)
     if small.errors.distribution is not large.errors.distribution:
         imitation = large.errors.distribution.imitate(small.errors.distribution, shape)
@@ -30,7 +30,7 @@ def embed(small: DurationLikelihood, theta: Floats, large: DurationLikelihood) -
     ):
         return None
 
-    embedded = np.r_[np.zeros(len(outer.parameters)), shape]
+    embedded = np.concatenate([np.zeros(len(outer.parameters)), shape])
     old, new = inner.split(theta), outer.split(embedded)
     new.powers[:] = powers
     for name in ("alpha", "beta", "second"):

@@ -1,12 +1,18 @@
 """Where the optimiser starts: real data has false optima, so from low to high persistence."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from app.econometrics.arrays import Floats
 from app.econometrics.duration.errors import EXPONENTIAL
+from app.econometrics.duration.forms import FORMS
 from app.econometrics.duration.likelihood import DurationLikelihood
 from app.econometrics.duration.model import filter_psi
+from app.econometrics.duration.nesting import embed
 from app.econometrics.inference.ascent import climb
+from app.econometrics.inference.maximum import maximise
 
 # α and β for durations of mean one, and the two powers of a form that has them
 _GRID = np.array(
@@ -22,19 +28,36 @@ _GRID = np.array(
     ]
 )
 _SCREENED = 3
-_ROUGHLY = 0.1
+_ROUGHLY = 0.01
 
 
 def default_starts(likelihood: DurationLikelihood) -> Floats:
-    """Under other errors, the grid is first screened by the much cheaper exponential fit."""
+    """The grid, which under other errors is first screened by the much cheaper exponential fit.
+
+    If every climb of that fit ends on one hill, its top is start enough. If not the surface is
+    rough, and the whole grid is climbed too, as is the best fit of each form that this contains.
+    """
     grid = grid_starts(likelihood)
-    if likelihood.errors == EXPONENTIAL:
+    form = likelihood.structure.form
+    if likelihood.errors == EXPONENTIAL and not form.special_cases:
         return grid
     quasi = likelihood.quasi()
     with np.errstate(all="ignore"):
-        summits = [summit.theta for summit in climb(quasi, grid, arrived=_ROUGHLY)]
-    usable = [theta for theta in summits if quasi.invertible(theta)][:_SCREENED]
-    return with_shapes(likelihood, np.array(usable) if usable else grid[::2])
+        tops = [summit.theta for summit in climb(quasi, grid, arrived=_ROUGHLY)]
+        usable = [theta for theta in tops if quasi.invertible(theta)]
+        if len(tops) == len(usable) == 1:
+            return with_shapes(likelihood, np.array(usable))
+        own = with_shapes(likelihood, np.vstack([*usable[:_SCREENED], grid]))
+    return np.vstack([own, *_special_optima(likelihood)])
+
+
+def _special_optima(likelihood: DurationLikelihood) -> Iterator[Floats]:
+    for name, _ in likelihood.structure.form.special_cases:
+        structure = replace(likelihood.structure, form=FORMS[name])
+        smaller = DurationLikelihood(structure, likelihood.given_data, likelihood.errors)
+        estimate = maximise(smaller, default_starts(smaller))
+        if estimate and (start := embed(smaller, estimate.theta, likelihood)) is not None:
+            yield start
 
 
 def grid_starts(likelihood: DurationLikelihood) -> Floats:
@@ -56,4 +79,5 @@ def grid_starts(likelihood: DurationLikelihood) -> Floats:
 def with_shapes(likelihood: DurationLikelihood, recursions: Floats) -> Floats:
     structure, data = likelihood.structure, likelihood.data
     paths = (filter_psi(structure, data, theta) for theta in recursions)
-    return np.c_[recursions, np.array([likelihood.errors.shape_starts(data, psi) for psi in paths])]
+    shapes = [likelihood.errors.shape_starts(data, psi) for psi in paths]
+    return np.hstack([recursions, np.array(shapes)])

@@ -45,10 +45,10 @@ def climb(likelihood: Likelihood, starts: Floats, arrived: float = 1e-7) -> list
         promise = (step * gradient[going]).sum(axis=1) * reach[going]
         target = np.clip(theta[going] + reach[going, None] * step, lower, upper)
 
-        leader = int(value.argmax())
-        apart = target - theta[leader]
-        joined = ((apart @ information[leader]) * apart).sum(axis=1) < _SAME_HILL
-        joined &= going != leader
+        # A climber about to step up to where a higher one stands has nothing to add.
+        apart = target[:, None, :] - theta
+        near = np.einsum("gmi,mij,gmj->gm", apart, information, apart) < _SAME_HILL
+        joined = (near & distinct & (value > value[going, None])).any(axis=1)
         distinct[going[joined]] = False
         onward = ~joined & (promise > arrived)
         going, target = going[onward], target[onward]
