@@ -21,7 +21,7 @@ from app.econometrics.threads import set_threads
 from benchmarks.bench import laboratory
 from tests import plain_durations
 
-DURATIONS = 4000
+DURATIONS = 8000
 MCMC = {"draws": 1000, "burn_in": 200, "prior": "weak"}
 BOUNDS = {"covers": (0.92, 0.98), "rejects": (0.02, 0.08), "converges": (0.99, 1.0)}
 ACD = {"omega": 0.15, "alpha": 0.15, "beta": 0.7}
@@ -58,8 +58,6 @@ def continuous(form, distribution, wider, truth, lab, rng):
     # The null hypothesis of this one is that durations do not cluster at all.
     p_values["Ljung-Box, independent durations"] = ljung_box(errors, 20).p_value
     p_values["alpha2 = 0"] = {p.name: p.p_value for p in result.fits[1].parameters}["alpha2"]
-    # A larger model that ends on its bound, as Burr's does half the time, rejects nothing.
-    p_values |= {f"likelihood ratio, {model['name']}": 1.0 for model in larger}
     for test in result.likelihood_ratio_tests:
         if test.restricted == "true":
             p_values[f"likelihood ratio, {test.unrestricted}"] = test.p_value

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import permutations
+from itertools import product
 from typing import cast
 
 import numpy as np
@@ -46,7 +46,9 @@ def fit_all(
 def ratio_tests(models: Sequence[Model], fitted: Sequence[Estimation]) -> list[RatioTest]:
     tests = []
     converged = [each for each in fitted if each.estimate and each.estimate.converged]
-    for small, large in permutations(converged, 2):
+    # A fit on its bound is the smaller model. To leave those tests out would bias the rest.
+    on_bounds = [each for each in fitted if each.estimate and each.estimate.on_bound]
+    for small, large in product(converged, converged + on_bounds):
         if (point := _embed(small, large)) is None:
             continue
         df = large.size - small.size

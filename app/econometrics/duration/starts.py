@@ -34,8 +34,8 @@ _ROUGHLY = 0.01
 def default_starts(likelihood: DurationLikelihood) -> Floats:
     """The grid, which under other errors is first screened by the much cheaper exponential fit.
 
-    If every climb of that fit ends on one hill, its top is start enough. If not the surface is
-    rough, and the whole grid is climbed too, as is the best fit of each form that this contains.
+    If every climb of that fit ends on one hill, its top is start enough for a simple form. Else
+    the whole grid is climbed too, as is the best fit of each form that this one contains.
     """
     grid = grid_starts(likelihood)
     form = likelihood.structure.form
@@ -45,7 +45,7 @@ def default_starts(likelihood: DurationLikelihood) -> Floats:
     with np.errstate(all="ignore"):
         tops = [summit.theta for summit in climb(quasi, grid, arrived=_ROUGHLY)]
         usable = [theta for theta in tops if quasi.invertible(theta)]
-        if len(tops) == len(usable) == 1:
+        if len(tops) == len(usable) == 1 and not form.special_cases:
             return with_shapes(likelihood, np.array(usable))
         own = with_shapes(likelihood, np.vstack([*usable[:_SCREENED], grid]))
     return np.vstack([own, *_special_optima(likelihood)])

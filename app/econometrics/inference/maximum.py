@@ -29,6 +29,7 @@ class Estimate:
     log_likelihood: float
     covariance: Floats | None  # the inverse of minus the Hessian
     problem: str | None  # why this is no proven maximum
+    on_bound: bool = False  # it is the maximum that the parameters' ranges allow
 
     @property
     def converged(self) -> bool:
@@ -40,7 +41,9 @@ def maximise(likelihood: Likelihood, starts: Floats) -> Estimate | None:
     with np.errstate(all="ignore"):
         every = climb(likelihood, starts)
         summits = [each for each in every if likelihood.invertible(each.theta)]
-        if every and not summits:
+        if every and (
+            not summits or (summits[0] is not every[0] and _beaten(likelihood, starts, summits[0]))
+        ):
             return Estimate(every[0].theta, every[0].value, None, _NOT_INVERTIBLE)
         rivals = [each for each in summits[:3] if each.value > summits[0].value - _RIVAL]
         estimates = [_newton(likelihood, summit) for summit in rivals]
@@ -54,6 +57,12 @@ def sandwich(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Float
     """White's (1982) covariance, which does not trust the error distribution."""
     scores = likelihood.scores(theta)[1]
     return covariance @ (scores @ scores.T) @ covariance
+
+
+def _beaten(likelihood: Likelihood, starts: Floats, summit: Summit) -> bool:
+    """A summit below one of the starts themselves is surely a false one."""
+    higher = starts[likelihood.slopes(starts).value > summit.value]
+    return any(likelihood.invertible(start) for start in higher)
 
 
 def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
@@ -80,7 +89,8 @@ def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
 
     if not free.all():
         names = ", ".join(likelihood.parameters[j].label for j in np.flatnonzero(~free))
-        return Estimate(at.theta, at.value, None, f"{names} ran to the limit of its range")
+        problem = f"{names} ran to the limit of its range"
+        return Estimate(at.theta, at.value, None, problem, on_bound=decrement < _CONVERGED)
     if not identified or abs(bends[0]) <= _FLAT:
         problem = "the Hessian is singular, so the data do not tell all the parameters apart"
         return Estimate(at.theta, at.value, None, problem)

@@ -33,7 +33,7 @@ def ratio_test(
     statistic = max(0.0, 2 * (unrestricted - restricted))
     p_value = float(chdtrc(df, statistic))
     if on_bound:
-        p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else statistic == 0)) / 2
+        p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else statistic < 1e-6)) / 2
     return statistic, p_value
 
 
