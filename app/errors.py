@@ -34,5 +34,9 @@ class Invalid(TickdurError):
     status = 422
 
 
+class Busy(TickdurError):
+    status = 429
+
+
 class Unavailable(TickdurError):
     status = 503

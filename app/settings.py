@@ -33,6 +33,12 @@ class Settings(BaseSettings):
     poll_seconds: float = Field(1, gt=0, description="How often to look for other processes' work.")
     shutdown_seconds: float = Field(5, ge=0, description="Time left to running jobs on stopping.")
 
+    # Limits on requests
+    max_queued: int = Field(1_000, ge=1, description="Analyses that may wait for a worker.")
+    max_models: int = Field(100, ge=1, description="Models in one analysis.")
+    max_draws: int = Field(1_000_000, ge=1, description="Posterior draws a model.")
+    max_sample_size: int = Field(20_000_000, ge=1, description="Ticks, or values, an analysis.")
+
     @property
     def presence_dir(self) -> Path:
         return self.data_dir / "workers"

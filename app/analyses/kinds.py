@@ -40,9 +40,9 @@ def parse_result(document: dict[str, Any]) -> AnalysisResult:
     return DurationResult.model_validate(document)
 
 
-def check_request(connection: Connection, request: AnalysisRequest) -> None:
-    """Raise now whatever can be known to fail without doing the work."""
-    study.check(connection, request)
+def check_request(connection: Connection, request: AnalysisRequest) -> int:
+    """Raise now whatever can be known to fail without doing the work. Gives the sample's size."""
+    return study.check(connection, request)
 
 
 def run_analysis(database: Database, request: AnalysisRequest, progress: Progress) -> Outcome:

@@ -53,10 +53,11 @@ def choose_instrument(connection: Connection, name: str, window: TickWindow) -> 
     return get_instrument(connection, name)
 
 
-def check_window(connection: Connection, instrument: Instrument, window: TickWindow) -> None:
-    if not count_ticks(connection, instrument.id, *_span(instrument, window)):
-        # With hours still to be inferred, the evening before may yet belong to the window.
-        select_ticks(connection, instrument, window)
+def check_window(connection: Connection, instrument: Instrument, window: TickWindow) -> int:
+    """The number of ticks in it, which is never zero."""
+    count = count_ticks(connection, instrument.id, *_span(instrument, window))
+    # With hours still to be inferred, the evening before may yet belong to the window.
+    return count or select_ticks(connection, instrument, window).ticks.height
 
 
 def select_ticks(connection: Connection, instrument: Instrument, window: TickWindow) -> Selection:

@@ -41,6 +41,7 @@ Reference = Annotated[
 def submit_analysis(
     body: AnalysisRequest,
     board: BoardDep,
+    settings: SettingsDep,
     request: Request,
     response: Response,
     idempotency_key: Annotated[
@@ -48,7 +49,7 @@ def submit_analysis(
     ] = None,
 ) -> Analysis:
     """Queues an analysis. What can be known to fail without fitting is refused here."""
-    analysis = submissions.submit(board, body, idempotency_key)
+    analysis = submissions.submit(board, settings, body, idempotency_key)
     response.headers["Location"] = request.url_for("get_analysis", id=analysis.id).path
     response.headers["Retry-After"] = "1"
     return describe(analysis)

@@ -63,7 +63,8 @@ def problem(
 
 
 async def _refused(_request: Request, error: TickdurError) -> Response:
-    return problem(error.status, error.code, error.detail, error.extra)
+    headers = {"Retry-After": str(error.extra["retry_after"])} if error.status == 429 else None
+    return problem(error.status, error.code, error.detail, error.extra, headers)
 
 
 async def _database_failed(request: Request, error: OperationalError) -> Response:

@@ -19,7 +19,7 @@ def start_demo(board: JobBoard, settings: Settings, url: str) -> None:
     """Stores and queues only what an earlier start has not, and never displaces a user's ticks."""
     try:
         _store_example(board, settings)
-        analysis_id = _earlier_study(board) or submit(board, parse_request(_STUDY)).id
+        analysis_id = _earlier_study(board) or submit(board, settings, parse_request(_STUDY)).id
     except TickdurError as error:
         note(f"The demo was left out: {error}")
         return

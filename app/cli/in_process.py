@@ -36,7 +36,7 @@ class InProcessService:
     def analyse(
         self, request: dict[str, Any], progress: Callable[[float, str], None]
     ) -> dict[str, Any]:
-        analysis = submit(self.board, _parse(request))
+        analysis = submit(self.board, self.settings, _parse(request))
         job = claim(self.board, analysis.id, "command", lease_seconds=0)  # nothing sweeps here
         assert job is not None
         finish(self.board, job.lease, compute(self.board.database, job.request, progress))

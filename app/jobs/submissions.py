@@ -14,6 +14,8 @@ from sqlalchemy.exc import IntegrityError
 from app.analyses.kinds import AnalysisRequest, check_request
 from app.errors import Conflict, Invalid, NotFound
 from app.jobs.board import JobBoard
+from app.jobs.limits import refuse_if_full, refuse_oversized
+from app.settings import Settings
 from app.store import analyses
 from app.store.analyses import UNFINISHED, StoredAnalysis
 
@@ -31,7 +33,10 @@ def request_columns(request: AnalysisRequest) -> dict[str, Any]:
 
 
 def submit(
-    board: JobBoard, request: AnalysisRequest, idempotency_key: str | None = None
+    board: JobBoard,
+    settings: Settings,
+    request: AnalysisRequest,
+    idempotency_key: str | None = None,
 ) -> StoredAnalysis:
     """Queues the request, or gives back the analysis that this key has already made."""
     columns = request_columns(request)
@@ -39,10 +44,11 @@ def submit(
     with board.database.read() as connection:
         if earlier := _made_with_key(connection, idempotency_key, sha256):
             return earlier
-        check_request(connection, request)
+        refuse_oversized(request, check_request(connection, request), settings)
     analysis_id = uuid4().hex
     try:
         with board.database.write() as connection:
+            refuse_if_full(connection, settings)
             analyses.add_analysis(
                 connection,
                 id=analysis_id,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
 from app.store.tables.analyses import analyses, analysis_tables
 
@@ -34,6 +34,11 @@ class StoredAnalysis:
 
 def add_analysis(connection: Connection, **columns: Any) -> None:
     connection.execute(insert(analyses).values(status="queued", progress=0, attempts=0, **columns))
+
+
+def count_queued(connection: Connection) -> int:
+    query = select(func.count()).select_from(analyses).where(analyses.c.status == "queued")
+    return connection.execute(query).scalar_one()
 
 
 def find_analysis(connection: Connection, analysis_id: str) -> StoredAnalysis | None:

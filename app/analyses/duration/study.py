@@ -27,17 +27,17 @@ _SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
 _SERIES = ("time", "seconds", "factor", "adjusted", "price", "volume", "scored", "held_out")
 
 
-def check(connection: Connection, request: DurationRequest) -> None:
+def check(connection: Connection, request: DurationRequest) -> int:
     if request.instrument is None:
         refuse_constant(request.values or [])
-        return
+        return len(request.values or [])
     instrument = choose_instrument(connection, request.instrument, request.sample)
     refuse_volume_events(request.sample.events, has_volume=instrument.has_volume)
     for model in request.models or ():
         design.refuse_missing(
             model, has_volume=instrument.has_volume, has_quotes=instrument.has_quotes
         )
-    check_window(connection, instrument, request.sample)
+    return check_window(connection, instrument, request.sample)
 
 
 def run(
