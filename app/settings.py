@@ -1,6 +1,7 @@
 """Every setting, read from `TICKDUR_*` environment variables."""
 
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -33,7 +34,13 @@ class Settings(BaseSettings):
     poll_seconds: float = Field(1, gt=0, description="How often to look for other processes' work.")
     shutdown_seconds: float = Field(5, ge=0, description="Time left to running jobs on stopping.")
 
+    # Access and logs
+    cors_origins: str = Field("", description="Web origins that may call, joined by commas.")
+    allowed_hosts: str = Field("", description="More names of this host, joined by commas.")
+    log_format: Literal["text", "json"] = Field("text", description="Of each line logged.")
+
     # Limits on requests
+    max_json_bytes: int = Field(160 * 2**20, gt=0, description="The largest JSON body.")
     max_queued: int = Field(1_000, ge=1, description="Analyses that may wait for a worker.")
     max_models: int = Field(100, ge=1, description="Models in one analysis.")
     max_draws: int = Field(1_000_000, ge=1, description="Posterior draws a model.")
