@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from app import __version__
+from app.cli.keys import keys
 from app.cli.terminal import explained_errors
 
 cli = typer.Typer(
@@ -15,6 +16,7 @@ cli = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+cli.add_typer(keys, name="keys")
 
 
 def _show_version(asked: bool) -> None:
@@ -63,6 +65,26 @@ def migrate() -> None:
         migrate(database)
         database.close()
     print(f"The database is ready for tickdur {__version__}.")
+
+
+@cli.command()
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]) -> None:
+    """Copy the whole database to one file. The service may be running."""
+    from app.cli.backup import write_backup
+
+    with explained_errors():
+        write_backup(file)
+
+
+@cli.command()
+def restore(
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, metavar="FILE")],
+) -> None:
+    """Load a backup into a database that holds no data, SQLite or PostgreSQL."""
+    from app.cli.backup import restore_backup
+
+    with explained_errors():
+        restore_backup(file)
 
 
 @cli.command()

@@ -61,11 +61,13 @@ def list_analyses(
     query = (
         select(c.id, c.kind, c.instrument, c.label, c.method, c.status, c.progress, c.stage)
         .add_columns(c.attempts, c.created_at, c.started_at, c.finished_at)
-        .add_columns(c.error["code"].as_string().label("error_code"))
+        .add_columns(c.error.label("error_code"))
         .where(*(c[name] == value for name, value in equal_to.items()))
         .order_by(c.created_at.desc(), c.id)
     )
-    return [dict(row) for row in connection.execute(query.limit(limit).offset(offset)).mappings()]
+    rows = connection.execute(query.limit(limit).offset(offset)).mappings()
+    # Picked out here: PostgreSQL cannot look inside JSON that has a NUL anywhere in it.
+    return [{**row, "error_code": (row["error_code"] or {}).get("code")} for row in rows]
 
 
 def cancel_analysis(connection: Connection, analysis_id: str, now: datetime) -> None:
@@ -90,7 +92,7 @@ def find_state(connection: Connection, analysis_id: str) -> dict[str, Any] | Non
 def find_table(connection: Connection, analysis_id: str, name: str) -> bytes | None:
     c = analysis_tables.c
     query = select(c.parquet).where(c.analysis_id == analysis_id, c.name == name)
-    parquet: bytes | None = connection.scalar(query)
+    parquet: bytes | None = connection.scalar(query.execution_options(binary=True))
     return parquet
 
 

@@ -123,6 +123,7 @@ def chunks_of_day(connection: Connection, instrument_id: str, day: date) -> list
 
 def load_chunk(connection: Connection, chunk: Chunk) -> pl.DataFrame:
     query = select(chunk_contents.c.parquet).where(chunk_contents.c.chunk_id == chunk.id)
+    query = query.execution_options(binary=True)
     return pl.read_parquet(io.BytesIO(connection.execute(query).scalar_one()))
 
 

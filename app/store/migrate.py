@@ -16,16 +16,37 @@ _MIGRATION_LOCK = int.from_bytes(b"tickdur")  # any number that other programs w
 
 def migrate(database: Database, revision: str = "head") -> None:
     """All or nothing, and safe to call from several processes at once."""
+    database.require_reachable()
     with database.write() as connection:
-        if not database.is_sqlite:
-            connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        if not _is_current(connection):
-            config = _config()
-            config.attributes["connection"] = connection
-            command.upgrade(config, revision)
+        lock_schema(connection)
+        upgrade(connection, revision)
+
+
+def lock_schema(connection: Connection) -> None:
+    """Makes changes to the schema take turns. SQLite's write lock already does."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+
+
+def upgrade(connection: Connection, revision: str = "head") -> None:
+    if not _is_current(connection):
+        config = _config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, revision)
+
+
+def revisions() -> list[str]:
+    """Oldest first."""
+    scripts = ScriptDirectory.from_config(_config())
+    return [script.revision for script in scripts.walk_revisions()][::-1]
+
+
+def stored_revision(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
 
 
 def require_current_schema(database: Database) -> None:
+    database.require_reachable()
     with database.read() as connection:
         if not _is_current(connection):
             raise Unavailable(
@@ -35,15 +56,14 @@ def require_current_schema(database: Database) -> None:
 
 
 def _is_current(connection: Connection) -> bool:
-    scripts = ScriptDirectory.from_config(_config())
-    stored = MigrationContext.configure(connection).get_current_revision()
-    if stored and stored not in {script.revision for script in scripts.walk_revisions()}:
+    known, stored = revisions(), stored_revision(connection)
+    if stored and stored not in known:
         raise Unavailable(
             "schema_too_new",
             f"The database was written by a newer tickdur (schema {stored}) than this one "
-            f"({__version__}). Upgrade tickdur, or point TICKDUR_DATA_DIR at another folder.",
+            f"({__version__}). Upgrade tickdur, or use another database.",
         )
-    return stored == scripts.get_current_head()
+    return stored == known[-1]
 
 
 def _config() -> Config:

@@ -1,5 +1,10 @@
-"""A database of its own for each test, and the application on it, in this process."""
+"""An empty database for each test, and the application on it, in this process.
 
+A test runs on SQLite and on PostgreSQL, unless it uses `lab` without `client`: such a test is
+about readers or models. `@pytest.mark.parametrize("backend", [...])` chooses otherwise.
+"""
+
+from contextlib import closing
 from datetime import UTC, datetime
 from uuid import uuid4
 
@@ -11,12 +16,39 @@ from app.settings import Settings
 from app.store.analyses import add_analysis
 from app.store.database import Database
 from app.store.migrate import migrate
+from tests.servers import postgres_database
 from tests.studies import Lab
 
 
+def pytest_generate_tests(metafunc):
+    used = metafunc.fixturenames
+    chosen = any(m.args[0] == "backend" for m in metafunc.definition.iter_markers("parametrize"))
+    if "backend" in used and not chosen and ("client" in used or "lab" not in used):
+        metafunc.parametrize("backend", ["sqlite", "postgresql"])
+
+
 @pytest.fixture
-def settings(tmp_path):
-    return Settings(data_dir=tmp_path / "data", database_url=None, workers=0)
+def backend():
+    return "sqlite"
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """One database a process: emptying it takes far less time than making another."""
+    with postgres_database() as url, closing(Database(url)) as database:
+        yield url, database
+
+
+@pytest.fixture
+def settings(tmp_path, backend, request):
+    url = None
+    if backend == "postgresql":
+        url, database = request.getfixturevalue("postgres")
+        with database.write() as connection:
+            connection.exec_driver_sql("SET LOCAL lock_timeout = '20s'")
+            connection.exec_driver_sql("DROP SCHEMA public CASCADE")
+            connection.exec_driver_sql("CREATE SCHEMA public")
+    return Settings(data_dir=tmp_path / "data", database_url=url, workers=0)
 
 
 @pytest.fixture
@@ -32,7 +64,7 @@ def client(settings, database):
     """No worker runs, so a submitted analysis stays queued until the test runs it."""
     from app.main import create_app
 
-    with TestClient(create_app(settings), base_url="http://127.0.0.1") as client:
+    with TestClient(create_app(settings, "127.0.0.1"), base_url="http://127.0.0.1") as client:
         yield client
 
 

@@ -93,6 +93,7 @@ def test_a_full_spool_is_a_clear_refusal(client, whole, tmp_path, monkeypatch, f
     whole()
 
 
+@pytest.mark.parametrize("backend", ["sqlite"])
 def test_a_full_database_is_a_clear_refusal_until_there_is_room(client, whole):
     def stop_growth(connection, *_):
         connection.execute("PRAGMA max_page_count=1")  # SQLite rounds up to its present size

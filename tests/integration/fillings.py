@@ -1,0 +1,104 @@
+"""Rows as each revision of the schema held them, and what today's API must make of them.
+
+They go through no code of today's store, and a filling never changes once it is written.
+"""
+
+import io
+from datetime import date, datetime
+
+import polars as pl
+from sqlalchemy import MetaData, insert
+
+from tests.integration.stored import ticks_of
+
+NOON = datetime(2024, 3, 1, 12)
+NINE = 1_709_283_600 * 10**9  # 2024-03-01 09:00 UTC
+TIME = pl.Datetime("ns", "UTC")
+
+
+def parquet(**columns):
+    file = io.BytesIO()
+    pl.DataFrame(columns).write_parquet(file)
+    return file.getvalue()
+
+
+def market_data():
+    times = pl.Series([NINE, NINE + 7 * 10**9]).cast(TIME)
+    content = parquet(time=times, price=[10.5, 11.0], volume=[1.0, 2.0])
+    upload = {"id": "u", "state": "published", "sequence": 1, "fingerprint": "f"}
+    chunk = {"id": "c", "upload_id": "u", "instrument_id": "x", "kind": "ticks", "position": 0}
+    span = {"day": date(2024, 3, 1), "first_ns": NINE, "last_ns": NINE + 7 * 10**9}
+    totals = {"state": "published", "rows": 2, "volume": 3.0, "has_quotes": False}
+    return {
+        "uploads": upload | {"simulated": True, "created_at": NOON, "report": {"id": "u"}},
+        "instruments": {"id": "x", "timezone": "UTC"},
+        "chunks": chunk | span | totals,
+        "chunk_contents": {"chunk_id": "c", "parquet": content},
+    }
+
+
+def check_market_data(client):
+    assert ticks_of(client) == [(0, 10.5), (7, 11.0)]
+    [instrument] = client.get("/v1/instruments").json()
+    assert (instrument["id"], instrument["simulated"]) == ("x", True)
+
+
+def analyses():
+    request = {"kind": "duration", "instrument": "x", "label": "金", "method": "ml"}
+    job = {"id": "a", "status": "failed", "progress": 0.25, "attempts": 1, "created_at": NOON}
+    error = {"code": "too_few", "detail": "Two ticks."}
+    return {
+        "analyses": request | job | {"request": request, "request_sha256": "s", "error": error},
+        "analysis_tables": {"analysis_id": "a", "name": "series", "parquet": parquet(x=[7.0])},
+    }
+
+
+def check_analyses(client):
+    analysis = client.get("/v1/analyses/a").json()
+    assert (analysis["request"]["label"], analysis["error"]["code"]) == ("金", "too_few")
+    assert analysis["created_at"].startswith("2024-03-01T12:00:00")
+
+
+def streams():
+    stream = {"name": "s", "dialect": {}, "options": {}, "format": {}, "own_names": {}}
+    place = {"stream": "s", "first_offset": 0, "next_offset": 2**33, "next_line": 4}
+    marks = {"sha256": "s", "head": b"\0\xff", "tail": b"\n", "created_at": NOON}
+    return {
+        "shares": {"upload_id": "u", "instrument_id": "x", "day": date(2024, 3, 1), "rows": 0},
+        "streams": stream | {"reached": {"x": NINE + 7 * 10**9}},
+        "batches": place | marks | {"upload_id": "u"},
+    }
+
+
+def check_streams(client):
+    stream = client.get("/v1/streams/s").json()
+    assert (stream["next_offset"], stream["instruments"]) == (2**33, ["x"])
+
+
+FILLINGS = {
+    "0001": (market_data, check_market_data),
+    "0002": (analyses, check_analyses),
+    "0003": (streams, check_streams),
+}
+
+
+def reflect(connection):
+    found = MetaData()
+    found.reflect(connection)
+    return {name: table for name, table in found.tables.items() if name != "alembic_version"}
+
+
+def fill(database, revision):
+    with database.write() as connection:
+        tables = reflect(connection)
+        for name, row in FILLINGS[revision][0]().items():
+            connection.execute(insert(tables[name]), row)
+
+
+def contents(database):
+    """Every row of every table."""
+    with database.read() as connection:
+        return {
+            name: sorted((row._asdict() for row in connection.execute(table.select())), key=repr)
+            for name, table in reflect(connection).items()
+        }
