@@ -18,6 +18,14 @@ class TickdurError(Exception):
         return self.detail
 
 
+class Unauthorized(TickdurError):
+    status = 401
+
+
+class Forbidden(TickdurError):
+    status = 403
+
+
 class NotFound(TickdurError):
     status = 404
 

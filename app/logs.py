@@ -14,7 +14,7 @@ _context: ContextVar[Mapping[str, object]] = ContextVar("log_context")
 
 _SECRETS = (
     re.compile(r"(tdk_)[\w-]{20,}"),  # an API key
-    re.compile(r"(://[^\s:/]*:)\S+(?=@)"),  # the password in a URL
+    re.compile(r"(://[^\s:/]{0,200}:)\S{1,500}(?=@)"),  # the password in a URL
     re.compile(r"(password=)(?:'[^']*'|[^\s&]+)", re.IGNORECASE),
 )
 

@@ -7,9 +7,10 @@ from contextlib import ExitStack, asynccontextmanager
 from fastapi import FastAPI
 
 from app import __version__
-from app.api import analyses, analysis_rows, bars, health, instruments, streams, uploads
+from app.api import analyses, analysis_rows, bars, health, instruments, metrics, streams, uploads
 from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
+from app.api.guards import install_guards
 from app.jobs.board import JobBoard
 from app.settings import Settings
 from app.store.database import Database
@@ -28,7 +29,8 @@ def open_database(settings: Settings) -> Database:
     return database
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, bound_to: str | None = None) -> FastAPI:
+    """`bound_to` is the address listened on. Unless it is loopback, a key is always wanted."""
     database = open_database(settings)
     board = JobBoard(database)
 
@@ -55,8 +57,10 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.settings = settings
     app.state.database = database
     app.state.board = board
+    app.state.ready_checks = {}
+    install_guards(app, database, settings, bound_to)
     install_error_handlers(app)
     install_docs(app)
-    for resource in (uploads, streams, instruments, bars, analyses, analysis_rows, health):
+    for resource in (uploads, streams, instruments, bars, analyses, analysis_rows, health, metrics):
         app.include_router(resource.router)
     return app

@@ -1,9 +1,10 @@
 """Every setting, read from `TICKDUR_*` environment variables."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 
@@ -45,6 +46,14 @@ class Settings(BaseSettings):
     max_models: int = Field(100, ge=1, description="Models in one analysis.")
     max_draws: int = Field(1_000_000, ge=1, description="Posterior draws a model.")
     max_sample_size: int = Field(20_000_000, ge=1, description="Ticks, or values, an analysis.")
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _name_whole_origins(cls, joined: str) -> str:
+        for origin in joined.replace(",", " ").split():
+            if not re.fullmatch(r"(?i)https?://[\w.:\[\]-]+/?", origin):
+                raise ValueError("name each origin, as in https://desk.example:3000, without a *")
+        return joined
 
     @property
     def presence_dir(self) -> Path:

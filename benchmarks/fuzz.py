@@ -23,7 +23,7 @@ first = int(sys.argv[2]) if sys.argv[2:] else 0
 statuses, slowest = Counter(), 0.0
 logging.disable(logging.INFO)
 with laboratory() as lab:
-    app = create_app(lab.settings.model_copy(update={"workers": 0}))
+    app = create_app(lab.settings.model_copy(update={"workers": 0}), "127.0.0.1")
     with TestClient(app, base_url="http://127.0.0.1") as client:
         for seed in range(first, first + count):
             faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)

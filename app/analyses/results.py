@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from app.analyses.schema import Schema, example
 
 
@@ -103,26 +105,26 @@ class RatioTest(Schema):
 class Fit(Schema):
     """One fitted model."""
 
-    name: str
-    converged: bool
+    name: str = Field(examples=["log_acd"])
+    converged: bool = Field(examples=[True])
     """Whether the gradient is negligible at a negative definite Hessian."""
-    log_likelihood: float | None
+    log_likelihood: float | None = Field(examples=[-35302.0])
     """At the maximum likelihood estimate."""
-    aic: float | None
-    bic: float | None
-    seconds: float
+    aic: float | None = Field(examples=[70610.0])
+    bic: float | None = Field(examples=[70635.4])
+    seconds: float = Field(examples=[0.2])
     """Time spent on estimation."""
     parameters: list[Parameter]
     posterior: Posterior | None
     """Null under `ml`, and for a model that did not converge."""
-    warnings: list[str]
+    warnings: list[str] = Field(examples=[[]])
 
 
 class Result(Schema):
     """How the fits compare."""
 
-    criterion: Literal["bic", "dic"]
+    criterion: Literal["bic", "dic"] = Field(examples=["bic"])
     """What the ranking goes by: DIC under `bayes`, else BIC."""
-    ranking: list[str]
+    ranking: list[str] = Field(examples=[["log_acd", "acd"]])
     """The models that converged, best first."""
-    warnings: list[str]
+    warnings: list[str] = Field(examples=[[]])

@@ -1,6 +1,7 @@
 """Every failure leaves as an RFC 9457 problem document."""
 
 import json
+import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -9,13 +10,18 @@ from fastapi import Depends, FastAPI, Request, Response
 from fastapi.encoders import jsonable_encoder
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 
 from app.api.validation import explain, refuse_unknown_parameters
 from app.errors import TickdurError
+from app.logs import redact
 from app.store.faults import explain_fault
 
+logger = logging.getLogger(__name__)
+
+DATABASE_FAULTS = (OperationalError, InterfaceError, PoolTimeout)
 MEDIA_TYPE = "application/problem+json"
 _FAULTS_SHOWN = 10
 
@@ -39,7 +45,8 @@ def install_error_handlers(app: FastAPI) -> None:
     """Call this before adding routes: they take the check of their query from the application."""
     app.router.dependencies.append(Depends(refuse_unknown_parameters))
     app.exception_handler(TickdurError)(_refused)
-    app.exception_handler(OperationalError)(_database_failed)
+    for fault in DATABASE_FAULTS:
+        app.exception_handler(fault)(_database_failed)
     app.exception_handler(RequestValidationError)(_invalid)
     app.exception_handler(HTTPException)(_not_served)
     app.exception_handler(Exception)(_broken)
@@ -58,17 +65,40 @@ def problem(
         type="about:blank", title=HTTPStatus(status).phrase, status=status, code=code, detail=detail
     )
     # Escaped to ASCII, because a detail may quote text that is not valid Unicode.
-    body = json.dumps({**dict(document), **jsonable_encoder(extra or {})})
+    body = json.dumps(_redacted({**dict(document), **jsonable_encoder(extra or {})}))
     return Response(body, status, headers, MEDIA_TYPE)
 
 
-async def _refused(_request: Request, error: TickdurError) -> Response:
+def _redacted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _redacted(member) for name, member in value.items()}
+    if isinstance(value, list):
+        return [_redacted(item) for item in value]
+    return redact(value) if isinstance(value, str) else value
+
+
+def refusal(error: TickdurError) -> Response:
     headers = {"Retry-After": str(error.extra["retry_after"])} if error.status == 429 else None
     return problem(error.status, error.code, error.detail, error.extra, headers)
 
 
-async def _database_failed(request: Request, error: OperationalError) -> Response:
-    return await _refused(request, explain_fault(error))
+def database_problem(error: Exception) -> Response:
+    if isinstance(error, OperationalError):
+        return refusal(explain_fault(error))
+    logger.error("The database failed: %r", getattr(error, "orig", error))
+    return problem(503, "database_unavailable", "The database is busy or out of reach. Try again.")
+
+
+def internal_problem() -> Response:
+    return problem(500, "internal_error", "The service failed. Its log has the cause.")
+
+
+async def _refused(_request: Request, error: TickdurError) -> Response:
+    return refusal(error)
+
+
+async def _database_failed(_request: Request, error: Exception) -> Response:
+    return database_problem(error)
 
 
 async def _invalid(request: Request, error: RequestValidationError) -> Response:
@@ -88,7 +118,7 @@ async def _not_served(request: Request, error: HTTPException) -> Response:
 
 
 async def _broken(_request: Request, _error: Exception) -> Response:
-    return problem(500, "internal_error", "The service failed. Its log has the cause.")
+    return internal_problem()
 
 
 def _describe_problems(document: dict[str, Any]) -> dict[str, Any]:

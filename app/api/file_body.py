@@ -12,6 +12,7 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
+from app.api.screening import require_storable
 from app.errors import Invalid, TooLarge
 
 _BINARY = {"type": "string", "format": "binary"}
@@ -45,6 +46,7 @@ async def save_body(request: Request, path: Path, max_bytes: int) -> str | None:
             names = [name for name, _ in form.multi_items()]
             if names != ["file"] or not isinstance(sent := form["file"], UploadFile):
                 raise Invalid("invalid_form", f"The form's fields are {names!r:.200}. {_ONE_FILE}")
+            require_storable(sent.filename or "", "file's name")
             await run_in_threadpool(shutil.copyfileobj, sent.file, file)
             return sent.filename
         finally:

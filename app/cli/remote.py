@@ -1,5 +1,6 @@
 """A running service, reached over HTTP."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any
 
 import httpx
 
-from app.errors import TickdurError, Unavailable
+from app.errors import Invalid, TickdurError, Unavailable
 
 _REFRESH_SECONDS = 0.5
 _PAGE = 100_000
@@ -57,13 +58,22 @@ class RemoteService:
 def remote_service(url: str) -> Iterator[RemoteService]:
     try:
         # A large upload is answered only once it has been stored.
-        with httpx.Client(base_url=url, timeout=httpx.Timeout(3600, connect=10)) as client:
+        timeout = httpx.Timeout(3600, connect=10)
+        with httpx.Client(base_url=url, timeout=timeout, headers=_key_header()) as client:
             yield RemoteService(client)
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         raise Unavailable(
             "service_unreachable",
             f"The service cannot be reached ({error}). Check --url, and that `tickdur serve` runs.",
         ) from error
+
+
+def _key_header() -> dict[str, str]:
+    key = os.environ.get("TICKDUR_API_KEY", "").strip()
+    if not (key.isascii() and key.isprintable()):
+        detail = "TICKDUR_API_KEY is not a key. Set it to the line that `keys create` printed."
+        raise Invalid("invalid_key", detail)
+    return {"Authorization": f"Bearer {key}"} if key else {}
 
 
 def _document(response: httpx.Response) -> dict[str, Any]:

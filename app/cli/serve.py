@@ -10,6 +10,7 @@ from app.cli.demo import start_demo
 from app.cli.terminal import note
 from app.errors import Unavailable
 from app.jobs.board import JobBoard
+from app.logs import configure_logging
 from app.main import create_app
 from app.settings import Settings
 
@@ -27,16 +28,18 @@ class _Server(uvicorn.Server):
 
 def run_service(host: str, port: int, workers: int | None, demo: bool) -> None:
     settings = Settings() if workers is None else Settings(workers=workers)
-    logging.basicConfig(format="%(levelname)-9s %(message)s")
-    logging.getLogger("workers").setLevel(logging.INFO)
+    configure_logging(settings)
     with _listen(host, port) as listener:
-        app = create_app(settings)
+        app = create_app(settings, bound_to=listener.getsockname()[0])
         address = f"[{host}]" if ":" in host else host
         url = f"http://{address}:{listener.getsockname()[1]}"
-        note(f"tickdur is listening on {url} (API reference: {url}/docs). Ctrl-C stops it.")
+        announce = logging.getLogger(__name__).info if settings.log_format == "json" else note
+        announce(f"tickdur is listening on {url} (API reference: {url}/docs). Ctrl-C stops it.")
         if demo:
             start_demo(app.state.board, settings, url)
-        config = uvicorn.Config(app, timeout_graceful_shutdown=30)
+        config = uvicorn.Config(
+            app, timeout_graceful_shutdown=30, log_config=None, access_log=False
+        )
         _Server(config, app.state.board).run([listener])
 
 

@@ -29,7 +29,9 @@ def explained_errors() -> Iterator[None]:
         explanation = _explain(error)
         if explanation is None:
             raise
-        note(f"Error: {explanation}")
+        from app.logs import redact
+
+        note(f"Error: {redact(explanation)}")
         raise SystemExit(1) from None
 
 
