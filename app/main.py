@@ -12,6 +12,7 @@ from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
 from app.api.guards import install_guards
 from app.jobs.board import JobBoard
+from app.jobs.broker import Broker, publishing
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate, require_current_schema
@@ -33,13 +34,19 @@ def create_app(settings: Settings, bound_to: str | None = None) -> FastAPI:
     """`bound_to` is the address listened on. Unless it is loopback, a key is always wanted."""
     database = open_database(settings)
     board = JobBoard(database)
+    broker = Broker(settings) if settings.broker_url else None
+    # With a broker, fitting is left to `tickdur worker` unless workers are asked for here too.
+    fits_here = settings.workers and (not broker or "workers" in settings.model_fields_set)
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
         background = ExitStack()
         background.callback(database.close)
         try:
-            if settings.workers:
+            if broker:
+                background.callback(broker.close)
+                background.enter_context(publishing(board, broker, settings))
+            if fits_here:
                 background.enter_context(local_pool(board, settings))
             background.enter_context(sweeping(board, settings))
             yield
@@ -57,7 +64,7 @@ def create_app(settings: Settings, bound_to: str | None = None) -> FastAPI:
     app.state.settings = settings
     app.state.database = database
     app.state.board = board
-    app.state.ready_checks = {}
+    app.state.ready_checks = {"broker": broker.depth} if broker else {}
     install_guards(app, database, settings, bound_to)
     install_error_handlers(app)
     install_docs(app)

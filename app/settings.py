@@ -34,6 +34,9 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(30, gt=0, description="A job silent for so long is run again.")
     poll_seconds: float = Field(1, gt=0, description="How often to look for other processes' work.")
     shutdown_seconds: float = Field(5, ge=0, description="Time left to running jobs on stopping.")
+    job_seconds: float = Field(6 * 3600, gt=0, description="An attempt that takes longer fails.")
+    broker_url: str | None = Field(None, description="Redis, through which workers hear of jobs.")
+    broker_prefix: str = Field("tickdur:", description="Starts the name of each key in Redis.")
 
     # Access and logs
     cors_origins: str = Field("", description="Web origins that may call, joined by commas.")

@@ -54,6 +54,20 @@ def serve(
 
 
 @cli.command()
+def worker(
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, help="Analyses run at once. Default: TICKDUR_WORKERS, or 2."),
+    ] = None,
+) -> None:
+    """Run analyses for a service that has the same database and broker."""
+    from app.cli.worker import run_worker
+
+    with explained_errors():
+        run_worker(workers)
+
+
+@cli.command()
 def migrate() -> None:
     """Create the database's tables, or bring them up to this version."""
     from app.settings import Settings

@@ -5,7 +5,7 @@ Once a lease is lost, to a cancel or to the sweeper, nothing here can change the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from app.jobs.board import JobBoard
@@ -14,6 +14,7 @@ from app.store.leases import Lease
 
 MAX_ATTEMPTS = 3
 _CANDIDATES = 16  # queued jobs to try in turn, since other workers want the oldest too
+_PAUSE_SECONDS = 30  # the longest silence inside a transaction that ends an attempt
 _BACK_IN_QUEUE = {"status": "queued", "progress": 0, "stage": None, "started_at": None}
 
 
@@ -56,7 +57,8 @@ Ending = Success | Failure | Crash | Interruption
 
 def claim(board: JobBoard, analysis_id: str, worker: str, lease_seconds: float) -> Job | None:
     with board.database.write() as connection:
-        now = datetime.now(UTC)
+        leases.limit_pauses(connection, lease_seconds)
+        now = leases.clock(connection)
         until = now + timedelta(seconds=lease_seconds)
         taken = leases.take_lease(connection, analysis_id, worker, now, until)
     return Job(*taken) if taken else None
@@ -74,7 +76,8 @@ def claim_oldest(board: JobBoard, worker: str, lease_seconds: float) -> Job | No
 def renew(board: JobBoard, lease: Lease, lease_seconds: float, progress: float, stage: str) -> bool:
     """Extends the lease and records progress. False means that the worker must drop the job."""
     with board.database.write() as connection:
-        until = datetime.now(UTC) + timedelta(seconds=lease_seconds)
+        leases.limit_pauses(connection, lease_seconds)
+        until = leases.clock(connection) + timedelta(seconds=lease_seconds)
         return leases.update_if_held(
             connection, lease, lease_expires_at=until, progress=progress, stage=stage
         )
@@ -82,8 +85,9 @@ def renew(board: JobBoard, lease: Lease, lease_seconds: float, progress: float, 
 
 def finish(board: JobBoard, lease: Lease, ending: Ending) -> bool:
     """Whether the attempt was still the current one, and its ending was therefore saved."""
-    columns = _columns_after(lease, ending)
     with board.database.write() as connection:
+        leases.limit_pauses(connection, _PAUSE_SECONDS)
+        columns = _columns_after(lease, ending, leases.clock(connection))
         if not leases.update_if_held(connection, lease, **columns):
             return False
         if isinstance(ending, Success):
@@ -95,20 +99,22 @@ def finish(board: JobBoard, lease: Lease, ending: Ending) -> bool:
 def sweep(board: JobBoard, dead_workers: Sequence[str] = ()) -> None:
     """Takes back the jobs of silent or dead workers. Any number of processes may sweep at once."""
     with board.database.read() as connection:
-        if not leases.lapsed_leases(connection, datetime.now(UTC), dead_workers):
+        if not leases.lapsed_leases(connection, leases.clock(connection), dead_workers):
             return
     crash = Crash("its worker died or stopped answering")
     with board.database.write() as connection:
-        lapsed = leases.lapsed_leases(connection, datetime.now(UTC), dead_workers, lock=True)
-        changes = {lease: _columns_after(lease, crash) for lease in lapsed}
+        leases.limit_pauses(connection, _PAUSE_SECONDS)
+        now = leases.clock(connection)
+        lapsed = leases.lapsed_leases(connection, now, dead_workers, lock=True)
+        changes = {lease: _columns_after(lease, crash, now) for lease in lapsed}
         for lease, columns in changes.items():
             leases.update_if_held(connection, lease, **columns)
     for lease, columns in changes.items():
         _announce(board, lease, columns)
 
 
-def _columns_after(lease: Lease, ending: Ending) -> dict[str, Any]:
-    ended = {"lease": None, "stage": None, "finished_at": datetime.now(UTC)}
+def _columns_after(lease: Lease, ending: Ending, now: datetime) -> dict[str, Any]:
+    ended = {"lease": None, "stage": None, "finished_at": now}
     match ending:
         case Success(columns):
             return ended | columns | {"status": "succeeded", "progress": 1}
@@ -123,7 +129,7 @@ def _columns_after(lease: Lease, ending: Ending) -> dict[str, Any]:
                 f"The analysis was tried {lease.attempt} times, and the last time {cause}. If the "
                 "machine ran out of memory, ask for fewer days, models or draws."
             )
-            return _columns_after(lease, Failure("worker_lost", detail))
+            return _columns_after(lease, Failure("worker_lost", detail), now)
 
 
 def _announce(board: JobBoard, lease: Lease, columns: dict[str, Any]) -> None:

@@ -94,6 +94,7 @@ async def wait_for_end(
     loop = asyncio.get_running_loop()
     deadline = loop.time() + seconds
     ended = asyncio.Event()
+    pause = 0.02  # another process's worker sends no signal, so look soon, then less often
     # Listening starts before the first look, or an ending between the two would be missed.
     with board.ended.listen(lambda _: loop.call_soon_threadsafe(ended.set), only=reference):
         while True:
@@ -103,7 +104,8 @@ async def wait_for_end(
             if analysis.status not in UNFINISHED or left <= 0 or board.closing.is_set():
                 return analysis
             with suppress(TimeoutError):
-                await asyncio.wait_for(ended.wait(), min(left, poll_seconds))
+                await asyncio.wait_for(ended.wait(), min(left, pause))
+            pause = min(pause * 1.4, poll_seconds)
 
 
 def cancel(board: JobBoard, analysis_id: str) -> StoredAnalysis:

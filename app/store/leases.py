@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 from uuid import uuid4
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, func, insert, select, update
 
 from app.store.tables.analyses import analyses, analysis_tables
 
@@ -20,6 +20,22 @@ class Lease:
     analysis_id: str
     token: str
     attempt: int
+
+
+def clock(connection: Connection) -> datetime:
+    """The database's time, on which all machines agree. SQLite's is this machine's."""
+    if connection.dialect.name == "sqlite":
+        return datetime.now(UTC)
+    now: datetime = connection.execute(select(func.clock_timestamp())).scalar_one()
+    return now.astimezone(UTC)
+
+
+def limit_pauses(connection: Connection, seconds: float) -> None:
+    """Or a worker that froze inside this transaction would keep its job's row locked for ever."""
+    if connection.dialect.name == "postgresql":
+        limit = str(min(max(1000, round(seconds * 1000)), 2**31 - 1))
+        name = "idle_in_transaction_session_timeout"
+        connection.execute(select(func.set_config(name, limit, True)))
 
 
 def queued_ids(connection: Connection, limit: int) -> list[str]:

@@ -2,12 +2,17 @@
 
 import asyncio
 import os
+from contextlib import closing, contextmanager
+from uuid import uuid4
 
 import pytest
 
 from app.jobs.board import JobBoard
+from app.jobs.broker import Broker, publishing
 from app.jobs.submissions import cancel, look_up, wait_for_end
+from tests.servers import redis_url
 from tests.waiting import eventually, has_ended
+from workers.cluster import celery_pool
 from workers.local import local_pool
 from workers.presence import dead_workers, present
 from workers.sweeper import sweeping
@@ -15,12 +20,31 @@ from workers.sweeper import sweeping
 NEVER = 3600  # with polls this far apart, only a notification can move a job
 
 
-@pytest.fixture
-def pool(board, settings):
+@contextmanager
+def through_celery(board, settings, work):
+    url, prefix = redis_url(), f"tickdur-test-{uuid4().hex}:"
+    from redis import Redis
+
+    settings = settings.model_copy(update={"broker_url": url, "broker_prefix": prefix})
+    try:
+        with (
+            closing(Broker(settings)) as broker,
+            publishing(board, broker, settings),
+            celery_pool(board, broker, settings, work),
+        ):
+            yield
+    finally:
+        with Redis.from_url(url) as redis:
+            for key in redis.scan_iter(f"{prefix}*"):
+                redis.delete(key)
+
+
+@pytest.fixture(params=[local_pool, through_celery], ids=["local", "celery"])
+def pool(board, settings, request):
     def pool(**changes):
         changes = {"workers": 1, "poll_seconds": NEVER, "shutdown_seconds": 0} | changes
         work = "tests.integration.scripted_work:act"
-        return local_pool(board, settings.model_copy(update=changes), work)
+        return request.param(board, settings.model_copy(update=changes), work)
 
     return pool
 
@@ -77,6 +101,12 @@ def test_cancel_kills_the_child(board, enqueue, pool, start_waiting, elsewhere):
         eventually(lambda: has_ended(pid))
         assert ended(board, enqueue({"do": "succeed"})).status == "succeeded"
     assert look_up(board, analysis_id).status == "cancelled"
+
+
+def test_a_job_past_the_time_limit_is_killed_and_not_retried(board, enqueue, pool, gate):
+    with pool(job_seconds=0.3):
+        failed = ended(board, enqueue({"do": "wait", "for": str(gate)}))
+    assert (failed.status, failed.error["code"], failed.attempts) == ("failed", "time_limit", 1)
 
 
 def test_a_silent_job_keeps_its_lease(board, settings, pool, start_waiting, gate):

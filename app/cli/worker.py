@@ -1,0 +1,39 @@
+"""`tickdur worker`."""
+
+import logging
+import signal
+import time
+from contextlib import closing
+
+from app.errors import Invalid, Unavailable
+from app.jobs.board import JobBoard
+from app.jobs.broker import Broker, publishing
+from app.logs import configure_logging
+from app.main import open_database
+from app.settings import Settings
+from workers.cluster import celery_pool
+from workers.sweeper import sweeping
+
+logger = logging.getLogger(__name__)
+
+
+def run_worker(workers: int | None) -> None:
+    settings = Settings() if workers is None else Settings(workers=workers)
+    if not settings.workers:
+        raise Invalid("no_workers", "TICKDUR_WORKERS is 0. Give --workers 1 or more.")
+    configure_logging(settings)
+    received: list[int] = []
+    with closing(Broker(settings)) as broker, closing(open_database(settings)) as database:
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda number, _frame: received.append(number))
+        board = JobBoard(database)
+        with (
+            publishing(board, broker, settings),
+            sweeping(board, settings),
+            celery_pool(board, broker, settings) as consumer,
+        ):
+            logger.info("The worker is ready, and runs %d at once.", settings.workers)
+            while not received:
+                if not consumer.is_alive():
+                    raise Unavailable("worker_stopped", "Celery stopped. The log has the cause.")
+                time.sleep(0.1)
