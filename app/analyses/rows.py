@@ -8,6 +8,12 @@ from app.analyses.results import Parameter
 from app.analyses.schema import Schema, example
 
 
+class _Row(Schema):
+    """A column with a default is left out of a table to which it does not apply."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+
+
 class ParameterRow(Parameter):
     """One parameter of one model. The posterior fields are null under `ml`."""
 
@@ -21,7 +27,7 @@ class ParameterRow(Parameter):
     ess: float | None
 
 
-class DiurnalRow(Schema):
+class DiurnalRow(_Row):
     """The usual duration at one time of day."""
 
     model_config = example(
@@ -49,7 +55,7 @@ class DiurnalRow(Schema):
     """With `by: sequence`: the duration's number, from 1."""
 
 
-class SeriesRow(Schema):
+class SeriesRow(_Row):
     """One duration, and what the model expected of it."""
 
     model_config = example(
@@ -99,7 +105,7 @@ class SeriesRow(Schema):
     """Under `bayes`: the upper end."""
 
 
-class DrawRow(Schema):
+class DrawRow(_Row):
     """One kept draw. Each parameter is a field, named like `alpha` or `alpha_up`."""
 
     model_config = ConfigDict(extra="allow") | example(
@@ -111,7 +117,7 @@ class DrawRow(Schema):
     log_likelihood: float
 
 
-class ForecastRow(Schema):
+class ForecastRow(_Row):
     """One coming duration, in seconds."""
 
     model_config = example(

@@ -53,7 +53,7 @@ class RequestLog:
 def _log_answer(scope: Scope, status: int, headers: Headers, seconds: float) -> None:
     # The query is left out: it is where a secret is likeliest to be put by mistake.
     path = redact(scope["path"])[:500]
-    fields = {"status": status, "ms": round(seconds * 1000, 1)}
+    fields: dict[str, object] = {"status": status, "ms": round(seconds * 1000, 1)}
     fields |= scope.get("state", {}).get("caller", {})
     if analysis := _ANALYSIS.search(headers.get("location", path)):
         fields["job_id"] = analysis[1]

@@ -23,7 +23,7 @@ _ESCAPES = re.compile(r"\\(?:ud[89ab]..\\ud[c-f]..|\\|(u0000|ud[89a-f]..))", re.
 def require_storable(text: str, where: str) -> None:
     plain = text.isascii() and "\x00" not in text  # quick, and spares a long body the search
     if not plain and (found := _UNSTORABLE.search(text)):
-        raise _unstorable(where, f"{ord(found[0]):04x}")
+        raise _unstorable(where, f"{ord(found[0]):04x}", found)
 
 
 class Screening:
@@ -87,12 +87,15 @@ def _check_json(body: bytes) -> None:
         require_storable(text, "body")
         for escape in _ESCAPES.finditer(text):
             if escape[1]:
-                raise _unstorable("body", escape[1][1:])
+                raise _unstorable("body", escape[1][1:], escape)
 
 
-def _unstorable(where: str, code_point: str) -> Invalid:
+def _unstorable(where: str, code_point: str, found: re.Match[str]) -> Invalid:
+    # The value of a header may be a key, so it is not quoted.
+    before = found.string[max(0, found.start() - 40) : found.start()]
+    place = "" if "header" in where else f" after {before!r}"
     return Invalid(
         "invalid_text",
-        f"The {where} holds U+{code_point.upper()}. NUL and halves of surrogate pairs cannot be "
-        "stored. Take it out.",
+        f"The {where} holds U+{code_point.upper()}{place}. NUL and halves of surrogate pairs "
+        "cannot be stored. Take it out.",
     )

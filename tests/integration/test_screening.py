@@ -23,6 +23,7 @@ def test_text_that_cannot_be_stored_is_refused_wherever_it_is(client):
     bodies.append(r'["\ud800"]'.encode("utf-16"))
     answers = [
         client.get("/v1/instruments/a%00"),
+        client.get("/v1/analyses/latest:%00"),
         client.post("/v1/uploads?filename=a%00", content=TICKS),
         client.post("/v1/analyses", headers={"Idempotency-Key": "a\x00"}),
         client.post("/v1/uploads", content=form, headers=multipart),
