@@ -57,6 +57,7 @@ def celery_pool(
 
     with present(settings.presence_dir) as name:
         broker.celery.task(name=TASK, shared=False, lazy=False)(run)
+        broker.celery.set_default()  # the threads of the pool look a task up in the default app
         controller = broker.celery.WorkController(
             pool_cls="threads",
             concurrency=settings.workers,
