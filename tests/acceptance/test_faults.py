@@ -17,7 +17,7 @@ from tests.tick_files import clustered_ticks
 from tests.waiting import eventually
 
 QUICK = {"instrument": "tin", "sample": {"sessions": ["09:00-17:00"]}, "models": ["log_acd"]}
-LONG = QUICK | {"method": "bayes", "mcmc": {"draws": 30_000, "seed": 1}}
+LONG = QUICK | {"method": "bayes", "mcmc": {"draws": 30_000}, "seed": 1}
 
 
 class Desk:
