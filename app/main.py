@@ -8,6 +8,7 @@ from fastapi import FastAPI
 
 from app import __version__
 from app.api import analyses, analysis_rows, bars, health, instruments, metrics, streams, uploads
+from app.api.dashboard import install_dashboard
 from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
 from app.api.guards import install_guards
@@ -67,6 +68,7 @@ def create_app(settings: Settings, bound_to: str | None = None) -> FastAPI:
     app.state.ready_checks = {"broker": broker.depth} if broker else {}
     install_guards(app, database, settings, bound_to)
     install_error_handlers(app)
+    install_dashboard(app)
     install_docs(app)
     for resource in (uploads, streams, instruments, bars, analyses, analysis_rows, health, metrics):
         app.include_router(resource.router)

@@ -1,19 +1,12 @@
 """The interactive reference at /docs, from files that ship with the service."""
 
-from pathlib import Path
-
 from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
-from fastapi.responses import HTMLResponse, RedirectResponse
-from fastapi.staticfiles import StaticFiles
-
-_WEB = Path(__file__).parents[1] / "web"
+from fastapi.responses import HTMLResponse
 
 
 def install_docs(app: FastAPI) -> None:
-    app.mount("/static", StaticFiles(directory=_WEB))
     app.add_api_route("/docs", _show_docs, include_in_schema=False)
-    app.add_api_route("/", _go_to_docs, include_in_schema=False)
 
 
 async def _show_docs() -> HTMLResponse:
@@ -26,7 +19,3 @@ async def _show_docs() -> HTMLResponse:
         swagger_favicon_url="data:,",
         swagger_ui_parameters={"validatorUrl": None},  # the default is a site on the internet
     )
-
-
-async def _go_to_docs() -> RedirectResponse:
-    return RedirectResponse("docs")

@@ -34,7 +34,7 @@ def run_service(host: str, port: int, workers: int | None, demo: bool) -> None:
         address = f"[{host}]" if ":" in host else host
         url = f"http://{address}:{listener.getsockname()[1]}"
         announce = logging.getLogger(__name__).info if settings.log_format == "json" else note
-        announce(f"tickdur is listening on {url} (API reference: {url}/docs). Ctrl-C stops it.")
+        announce(f"tickdur's dashboard is at {url} (API reference: {url}/docs). Ctrl-C stops it.")
         if demo:
             start_demo(app.state.board, settings, url)
         config = uvicorn.Config(

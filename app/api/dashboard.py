@@ -1,0 +1,39 @@
+"""The dashboard at /, and the files that it and the API reference load."""
+
+import mimetypes
+from pathlib import Path
+
+from fastapi import FastAPI, Response
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.types import Scope
+
+_WEB = Path(__file__).parents[1] / "web"
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    # Checked on each load, or an upgrade would mix old modules with new.
+    "Cache-Control": "no-cache",
+}
+
+
+class _WebFiles(StaticFiles):
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers.update(_HEADERS)
+        return response
+
+
+def install_dashboard(app: FastAPI) -> None:
+    # Windows may know .js as plain text, which a browser will not run as a module.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/static", _WebFiles(directory=_WEB))
+    app.add_api_route("/", _show_dashboard, include_in_schema=False)
+
+
+async def _show_dashboard() -> FileResponse:
+    return FileResponse(_WEB / "index.html", headers=_HEADERS)

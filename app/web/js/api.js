@@ -1,0 +1,82 @@
+// Calls the service. A failure is an Error with the problem document's `code` and `detail`.
+import { h } from "./dom.js";
+import { askForKey, storedKey } from "./key.js";
+
+/** Relative to the page, which also works behind a proxy that adds a prefix. */
+function address(path, query) {
+  const url = new URL(path.replace(/^\//, ""), document.baseURI);
+  for (const [name, value] of query instanceof URLSearchParams ? query : Object.entries(query ?? {})) {
+    if (value != null && value !== "") url.searchParams.set(name, value);
+  }
+  return url;
+}
+
+const failure = (problem) => Object.assign(new Error(problem.detail), problem);
+
+async function send(path, query, options) {
+  const key = storedKey();
+  const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
+  let response;
+  try {
+    // Without "omit", a 401 would open the browser's own password box.
+    response = await fetch(address(path, query), { ...options, headers, credentials: "omit" });
+  } catch (error) {
+    if (error.name === "AbortError") throw error;
+    throw failure({ code: "unreachable", detail: "The service does not answer. Check that it is running." });
+  }
+  if (response.ok) return response;
+  const { status } = response;
+  const problem = await response.json().catch(() => ({ code: "http_error", detail: `The service answered ${status}.` }));
+  if (status === 401 || problem.code === "read_only_key") {
+    if (storedKey() !== key || (await askForKey(key && problem.detail))) return send(path, query, options);
+  }
+  throw failure({ ...problem, status });
+}
+
+export async function get(path, query, signal) {
+  return (await send(path, query, { signal })).json();
+}
+
+/** Every row of a list, however many pages it takes. */
+export async function getAll(path, query, signal) {
+  let rows = [];
+  for (;;) {
+    const response = await send(path, { ...query, offset: rows.length }, { signal });
+    rows = rows.concat(await response.json());
+    if (!response.headers.get("Link")?.includes('rel="next"')) return rows;
+  }
+}
+
+/** A file is sent as it is, and anything else as JSON. */
+export async function post(path, body, query) {
+  const type = body instanceof Blob ? "application/octet-stream" : "application/json";
+  const content = body == null ? {} : { body: body instanceof Blob ? body : JSON.stringify(body), headers: { "Content-Type": type } };
+  return (await send(path, query, { method: "POST", ...content })).json();
+}
+
+/** Saves a list as one file, joining the pages of a CSV. */
+export async function download(path, query, filename) {
+  const parts = [];
+  for (let page = query; ; ) {
+    const response = await send(path, page, {});
+    const text = await response.text();
+    parts.push(parts.length ? text.slice(text.indexOf("\n") + 1) : text);
+    const next = response.headers.get("Link")?.match(/<([^>]*)>;\s*rel="next"/);
+    if (!next || !response.headers.get("Content-Type").includes("csv")) break;
+    page = new URL(next[1], document.baseURI).searchParams;
+  }
+  const href = URL.createObjectURL(new Blob(parts));
+  h("a", { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+const quoted = (text) => `'${String(text).replaceAll("'", "'\\''")}'`;
+
+export function curlFor(method, path, body) {
+  return [
+    method === "GET" ? "curl" : `curl -X ${method}`,
+    storedKey() && '-H "Authorization: Bearer $TICKDUR_API_KEY"',
+    body && `-H 'Content-Type: application/json' -d ${quoted(JSON.stringify(body))}`,
+    quoted(address(path)),
+  ].filter(Boolean).join(" ");
+}

@@ -1,0 +1,36 @@
+// The API key: kept for the life of the tab, and asked for when the service wants one.
+import { h } from "./dom.js";
+
+const STORED = "tickdur-key";
+let asking = null;
+
+export const storedKey = () => sessionStorage.getItem(STORED);
+export const forgetKey = () => sessionStorage.removeItem(STORED);
+
+/** Resolves to whether a key was given. Requests that are refused together share one prompt. */
+export function askForKey(refusal) {
+  asking ??= new Promise((resolve) => {
+    // A header can carry nothing but printable ASCII.
+    const input = h("input", { type: "password", required: true, pattern: " *[!-~]+ *", autocomplete: "off" });
+    const dialog = h("dialog", { class: "card", "aria-labelledby": "key-title" },
+      h("form", { method: "dialog", class: "stack" },
+        h("h2", { id: "key-title" }, "This service needs a key"),
+        refusal && h("p", { class: "notice bad", role: "alert" }, refusal),
+        h("p", { class: "muted" }, "Whoever runs it can make one with ", h("code", {}, "tickdur keys create NAME --role write"), ". It is kept until you close this tab."),
+        h("label", { class: "field" }, h("span", {}, "API key"), input),
+        h("div", { class: "row" },
+          h("button", { class: "button primary", value: "use" }, "Use key"),
+          h("button", { class: "button", type: "button", onclick: () => dialog.close() }, "Cancel"))));
+    dialog.addEventListener("close", () => {
+      const given = dialog.returnValue === "use";
+      if (given) sessionStorage.setItem(STORED, input.value.trim());
+      dialog.remove();
+      asking = null;
+      window.dispatchEvent(new Event("keychange"));
+      resolve(given);
+    });
+    document.body.append(dialog);
+    dialog.showModal();
+  });
+  return asking;
+}

@@ -1,0 +1,44 @@
+// Shows the view that the URL's fragment names.
+import { fill, h } from "./dom.js";
+import { empty } from "./parts.js";
+
+const ROUTES = [
+  { pattern: /^\/(data)?$/, view: "data", tab: "data", title: "Data" },
+  { pattern: /^\/new$/, view: "new", tab: "new", title: "New analysis" },
+  { pattern: /^\/analyses$/, view: "analyses", tab: "analyses", title: "Analyses" },
+  { pattern: /^\/analyses\/(?<id>[^/]+)$/, view: "result", tab: "analyses", title: "Result" },
+  { pattern: /^\/live$/, view: "live", tab: "live", title: "Live" },
+];
+let leaving = null;
+
+export async function showView() {
+  const main = document.getElementById("view");
+  if (leaving) main.focus({ preventScroll: true });
+  leaving?.abort();
+  const { signal } = (leaving = new AbortController());
+  const [, path, search] = location.hash.match(/^#?([^?]*)\??(.*)$/);
+  const route = ROUTES.find(({ pattern }) => pattern.test(path || "/"));
+  // Each visit has its own root, so a late answer cannot draw over the next view.
+  const root = h("div", { class: "view" });
+  fill(main, root);
+  document.title = `${route?.title ?? "Not found"} · tickdur`;
+  for (const link of document.querySelectorAll(".topbar nav a")) {
+    link.ariaCurrent = link.hash === `#/${route?.tab}` ? "page" : null;
+  }
+  if (!route) {
+    fill(root, empty("There is no such view", "Check the address.", h("a", { class: "button", href: "#/data" }, "Go to Data")));
+    return;
+  }
+  try {
+    const named = Object.entries((path || "/").match(route.pattern).groups ?? {});
+    const params = Object.fromEntries(named.map(([name, text]) => [name, decodeURIComponent(text)]));
+    const { render } = await import(`./views/${route.view}.js`);
+    if (!signal.aborted) await render(root, { params, query: new URLSearchParams(search) }, signal);
+  } catch (error) {
+    if (signal.aborted) return;
+    if (!error.detail) console.error(error);
+    const locked = error.status === 401;
+    const retry = h("button", { class: "button primary", onclick: showView }, locked ? "Enter a key" : "Try again");
+    fill(root, empty(locked ? "A key is needed" : "This view could not be shown", locked ? "The service shows its data only to those who have one." : error.message, retry));
+  }
+}
