@@ -7,13 +7,24 @@ from contextlib import ExitStack, asynccontextmanager
 from fastapi import FastAPI
 
 from app import __version__
-from app.api import analyses, analysis_rows, bars, health, instruments, metrics, streams, uploads
+from app.api import (
+    analyses,
+    analysis_rows,
+    bars,
+    health,
+    instruments,
+    live,
+    metrics,
+    streams,
+    uploads,
+)
 from app.api.dashboard import install_dashboard
 from app.api.docs import install_docs
 from app.api.errors import install_error_handlers
 from app.api.guards import install_guards
 from app.jobs.board import JobBoard
 from app.jobs.broker import Broker, publishing
+from app.jobs.live import Follower
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate, require_current_schema
@@ -65,11 +76,22 @@ def create_app(settings: Settings, bound_to: str | None = None) -> FastAPI:
     app.state.settings = settings
     app.state.database = database
     app.state.board = board
+    app.state.follower = Follower(database)
     app.state.ready_checks = {"broker": broker.depth} if broker else {}
     install_guards(app, database, settings, bound_to)
     install_error_handlers(app)
     install_dashboard(app)
     install_docs(app)
-    for resource in (uploads, streams, instruments, bars, analyses, analysis_rows, health, metrics):
+    for resource in (
+        uploads,
+        streams,
+        instruments,
+        bars,
+        analyses,
+        analysis_rows,
+        live,
+        health,
+        metrics,
+    ):
         app.include_router(resource.router)
     return app

@@ -15,9 +15,9 @@ STEP = {
 }
 
 
-def expectations(form, regimes, x, regime=None, z=None):
+def expectations(form, regimes, x, regime=None, z=None, start=None):
     """Ψ, given a dictionary of coefficients for each regime."""
-    big = [float(np.mean(x))]
+    big = [start or float(np.mean(x))]
     for i in range(1, len(x)):
         c = regimes[0 if regime is None else regime[i]]
         extra = 0.0 if z is None else c["log_volume"] * z[i]

@@ -32,9 +32,13 @@ class Window(Schema):
     """The first trading day. Default: the first one stored."""
     to: Day | None = None
     """The last trading day, inclusive. Default: the last one stored."""
+    last_days: Count | None = Field(None, ge=1, le=100_000)
+    """In place of `from`: so many trading days with trades, up to `to`."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
+        if self.from_ and self.last_days:
+            raise ValueError("give `from` or `last_days`, not both")
         if self.from_ and self.to and self.from_ > self.to:
             raise ValueError(f"`from` ({self.from_}) is after `to` ({self.to})")
         return self

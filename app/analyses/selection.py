@@ -11,9 +11,11 @@ from sqlalchemy import Connection
 from app.analyses.requests import TickWindow
 from app.errors import Invalid
 from app.market.calendar import Calendar
+from app.market.durations import place_in_sessions
 from app.market.events import SECOND
 from app.market.hours import Era, Part, fixed_hours, tocom_hours
 from app.market.inferred_hours import infer_sessions
+from app.store.chunks import list_chunks, load_chunk
 from app.store.instants import to_nanoseconds
 from app.store.instruments import Instrument, contracts_of, find_instrument, get_instrument
 from app.store.ticks import count_ticks, scan_ticks, traded_between
@@ -35,7 +37,7 @@ class Selection:
     @property
     def resolved(self) -> dict[str, Any]:
         """The fields of a `TickWindow` that this settles."""
-        return {"from_": self.since, "to": self.until, "sessions": self.sessions}
+        return {"from_": self.since, "to": self.until, "last_days": None, "sessions": self.sessions}
 
 
 def choose_instrument(connection: Connection, name: str, window: TickWindow) -> Instrument:
@@ -43,8 +45,14 @@ def choose_instrument(connection: Connection, name: str, window: TickWindow) -> 
     exact = find_instrument(connection, name)
     contracts = [] if exact and exact.has_ticks else contracts_of(connection, name)
     if ticked := [each for each in contracts if each.has_ticks]:
+        # The last days are the product's: an expired contract's own must not compete with them.
+        newest = max(ticked, key=lambda each: each.last)
+        span = _span(connection, newest, window) if window.last_days else None
         return max(
-            ticked, key=lambda each: traded_between(connection, each.id, *_span(each, window))
+            ticked,
+            key=lambda each: traded_between(
+                connection, each.id, *(span or _span(connection, each, window))
+            ),
         )
     if exact or contracts:
         if not (exact and exact.has_ticks):
@@ -55,29 +63,30 @@ def choose_instrument(connection: Connection, name: str, window: TickWindow) -> 
 
 def check_window(connection: Connection, instrument: Instrument, window: TickWindow) -> int:
     """The number of ticks in it, which is never zero."""
-    count = count_ticks(connection, instrument.id, *_span(instrument, window))
+    count = count_ticks(connection, instrument.id, *_span(connection, instrument, window))
     # With hours still to be inferred, the evening before may yet belong to the window.
     return count or select_ticks(connection, instrument, window).ticks.height
 
 
 def select_ticks(connection: Connection, instrument: Instrument, window: TickWindow) -> Selection:
-    sessions, ticks = window.sessions, None
-    calendar = _known_calendar(instrument, sessions)
+    sessions, ticks, read_from = window.sessions, None, 0
+    calendar = _calendar(instrument, sessions)
     inferred = instrument.calendar is None and not isinstance(sessions, list)
     if inferred:
-        since, until = _days(calendar, instrument, window)
-        ticks = _read(connection, instrument, *calendar.span(since - timedelta(1), until))
+        since, until = _days(connection, calendar, instrument, window)
+        read_from, end = calendar.span(since - timedelta(1), until)
+        ticks = _read(connection, instrument, read_from, end)
         if ticks.height:
             sessions = _infer(ticks, calendar, sessions)
-            calendar = _known_calendar(instrument, sessions)
-    since, until = _days(calendar, instrument, window)
+            calendar = _calendar(instrument, sessions)
+    since, until = _days(connection, calendar, instrument, window)
     start, end = calendar.span(since, until)
-    if ticks is None:
+    if ticks is None or start < read_from:
         ticks = _read(connection, instrument, start, end)
     else:
         ticks = ticks.filter(pl.col("time").to_physical().is_between(start, end, closed="left"))
     if ticks.is_empty():
-        first, last = _days(calendar, instrument, TickWindow())
+        first, last = _days(connection, calendar, instrument, TickWindow())
         raise Invalid(
             "empty_window",
             f"{instrument.id!r} has no ticks from {window.from_ or 'its start'} to "
@@ -86,26 +95,40 @@ def select_ticks(connection: Connection, instrument: Instrument, window: TickWin
     return Selection(instrument, calendar, sessions or "day", inferred, since, until, ticks)
 
 
-def _known_calendar(instrument: Instrument, sessions: Part | list[str] | None) -> Calendar:
-    tocom = instrument.calendar == "tocom"
+def known_calendar(timezone: str, tocom: bool, sessions: Part | list[str] | None) -> Calendar:
+    """With all hours open, where they are still to be inferred."""
     eras: tuple[Era, ...] = _ALL_HOURS
     if isinstance(sessions, list):
         eras = fixed_hours(sessions)
     elif tocom:
         eras = tocom_hours(sessions or "day")
-    return Calendar(instrument.timezone, eras, tocom)
+    return Calendar(timezone, eras, tocom)
 
 
-def _days(calendar: Calendar, instrument: Instrument, window: TickWindow) -> tuple[date, date]:
-    return (
-        window.from_ or calendar.trading_day(to_nanoseconds(instrument.first)),
-        window.to or calendar.trading_day(to_nanoseconds(instrument.last)),
-    )
+def _calendar(instrument: Instrument, sessions: Part | list[str] | None) -> Calendar:
+    return known_calendar(instrument.timezone, instrument.calendar == "tocom", sessions)
 
 
-def _span(instrument: Instrument, window: TickWindow) -> tuple[int, int]:
-    calendar = _known_calendar(instrument, window.sessions)
-    return calendar.span(*_days(calendar, instrument, window))
+def _days(
+    connection: Connection, calendar: Calendar, instrument: Instrument, window: TickWindow
+) -> tuple[date, date]:
+    since = window.from_ or calendar.trading_day(to_nanoseconds(instrument.first))
+    until = window.to or calendar.trading_day(to_nanoseconds(instrument.last))
+    if not window.last_days:
+        return since, until
+    days: set[date] = set()
+    for chunk in reversed(list_chunks(connection, instrument.id, *calendar.span(since, until))):
+        if len(days) > window.last_days:
+            break
+        ticks = load_chunk(connection, chunk).select("time")
+        days |= {day for day in place_in_sessions(ticks, calendar)["day"].unique() if day <= until}
+    last = sorted(days)[-window.last_days :]
+    return (last[0], last[-1]) if last else (since, until)
+
+
+def _span(connection: Connection, instrument: Instrument, window: TickWindow) -> tuple[int, int]:
+    calendar = _calendar(instrument, window.sessions)
+    return calendar.span(*_days(connection, calendar, instrument, window))
 
 
 def _read(connection: Connection, instrument: Instrument, start: int, end: int) -> pl.DataFrame:

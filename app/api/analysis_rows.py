@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 from app.analyses.rows import DiurnalRow, DrawRow, ForecastRow, ParameterRow, SeriesRow
 from app.api.analyses import Reference
 from app.api.dependencies import DatabaseDep
+from app.api.live import FollowerDep
 from app.api.paging import LIST_RESPONSES, PageDep, SeriesPageDep
 from app.jobs.outcomes import read_forecast, read_rows
 
@@ -38,10 +39,16 @@ def list_diurnal_factors(
 
 @router.get("/series", response_model=list[SeriesRow])
 def list_series(
-    id: Reference, database: DatabaseDep, page: SeriesPageDep, model: ModelName = None
+    id: Reference,
+    database: DatabaseDep,
+    follower: FollowerDep,
+    page: SeriesPageDep,
+    model: ModelName = None,
+    extend: Annotated[bool, Query(description="Run on over the ticks stored since.")] = False,
 ) -> Response:
     """Each duration beside what the model expected. Times are on the exchange's clock."""
-    return page.of_series(*read_rows(database, id, "series", model), peaks="seconds")
+    rows = follower.series(id, model) if extend else read_rows(database, id, "series", model)
+    return page.of_series(*rows, peaks="seconds")
 
 
 @router.get("/draws", response_model=list[DrawRow])

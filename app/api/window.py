@@ -44,6 +44,14 @@ def parse_window(since: str | None, until: str | None, timezone: str) -> Window:
     return Window(start, end)
 
 
+def parse_instant(name: str, text: str, timezone: str) -> int:
+    """A date stands for its last moment."""
+    start, end = _span(name, text, timezone)
+    if not -8 * 10**18 < start < 8 * 10**18:
+        raise Invalid("invalid_window", f"{name}={text!r:.60} is too far from today.")
+    return end - 1 if _DATE.fullmatch(text) else start
+
+
 def thin(series: pl.DataFrame, points: int, peaks: str) -> pl.DataFrame:
     """At most `points` real rows: both ends, and the highest and lowest `peaks` of each stretch."""
     if series.height <= points:

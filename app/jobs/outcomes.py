@@ -48,8 +48,8 @@ def read_rows(
 ) -> tuple[pl.DataFrame, str]:
     """The rows, and the time zone in which to show their times."""
     with database.read() as connection:
-        analysis, result = _succeeded(connection, reference)
-        rows = read_table(what, model, result, partial(_table, connection, analysis.id))
+        analysis, result = succeeded(connection, reference)
+        rows = read_table(what, model, result, partial(load_table, connection, analysis.id))
     return rows, analysis.timezone or "UTC"
 
 
@@ -57,7 +57,7 @@ def read_forecast(
     database: Database, reference: str, model: str | None, steps: int
 ) -> pl.DataFrame:
     with database.read() as connection:
-        analysis, result = _succeeded(connection, reference)
+        analysis, result = succeeded(connection, reference)
         state = analyses.find_state(connection, analysis.id)
     if state is None:
         raise NotFound("analysis_not_found", "The analysis has just been deleted.")
@@ -65,12 +65,12 @@ def read_forecast(
     def load(name: str) -> pl.DataFrame:
         # On a connection of its own, so that none is held while the paths run.
         with database.read() as connection:
-            return _table(connection, analysis.id, name)
+            return load_table(connection, analysis.id, name)
 
     return forecast_rows(parse_request(analysis.request), result, state, load, model, steps)
 
 
-def _succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, AnalysisResult]:
+def succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, AnalysisResult]:
     analysis = resolve(connection, reference)
     if analysis.status in UNFINISHED:
         raise Conflict(
@@ -84,7 +84,7 @@ def _succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, 
     return analysis, parse_result(analysis.result)
 
 
-def _table(connection: Connection, analysis_id: str, name: str) -> pl.DataFrame:
+def load_table(connection: Connection, analysis_id: str, name: str) -> pl.DataFrame:
     parquet = analyses.find_table(connection, analysis_id, name)
     if parquet is None:
         raise NotFound("table_not_found", f"This analysis kept no {name.partition('/')[0]}.")

@@ -59,6 +59,7 @@ def durations_between(
     *,
     ends: Flags | None = None,
     tick_size: float | None = None,
+    was_up: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A row for each duration, and one for the duration still open after the last event.
 
@@ -68,7 +69,7 @@ def durations_between(
     open duration has only those columns, and its `time` is its start.
     """
     stamp, stretch, volume = pl.col("time").to_physical(), pl.col("stretch"), pl.col("volume")
-    marks = _with_totals(with_quote_state(events, tick_size), ends)
+    marks = _with_totals(with_quote_state(events, tick_size, was_up), ends)
     marks = marks.with_columns(
         follows=(stretch == stretch.shift()).fill_null(False), seconds=seconds_since_previous(marks)
     )
@@ -84,6 +85,7 @@ def durations_between(
         "clock",
         "spread",
         "mid_up",
+        start="time",
         price_change=pl.when("follows").then(pl.col("price").diff()).otherwise(0.0),
         log_volume=volume.log(),
         multi_trade=(pl.col("trades") > 1).cast(pl.Float64),

@@ -22,11 +22,13 @@ def infer_tick_size(prices: Floats) -> float | None:
     return float(f"{steps[first[best] : last[best]].mean():.6g}")
 
 
-def with_quote_state(events: pl.DataFrame, tick_size: float | None) -> pl.DataFrame:
+def with_quote_state(
+    events: pl.DataFrame, tick_size: float | None, was_up: bool = False
+) -> pl.DataFrame:
     """Adds `spread` and `mid_up`, which are null where the stretch has had no quote yet.
 
     Like a price, a mid does not change at a stretch's first event. The last direction carries on
-    until the next change, and is down before the first.
+    until the next change, and is `was_up` before the first.
     """
     if "bid" not in events.columns or "ask" not in events.columns:
         return events.with_columns(spread=pl.lit(None, pl.Float64), mid_up=pl.lit(None, pl.Boolean))
@@ -35,7 +37,7 @@ def with_quote_state(events: pl.DataFrame, tick_size: float | None) -> pl.DataFr
     change = pl.when(stretch == stretch.shift()).then(mid.diff())
     noise = _NOISE * mid.abs()
     counts = (change.abs() > noise) & (change.abs() >= (tick_size or 0.0) / 4 - noise)
-    direction = pl.when(counts).then(change > 0).forward_fill().fill_null(False)
+    direction = pl.when(counts).then(change > 0).forward_fill().fill_null(was_up)
     return (
         events.with_columns(spread=ask - bid, mid=(ask + bid) / 2)
         .with_columns(mid_up=pl.when(mid.is_not_null()).then(direction))

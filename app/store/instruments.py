@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from difflib import get_close_matches
+from secrets import token_hex
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Integer, Row, cast, delete, exists, func, insert, select
+from sqlalchemy import Connection, Integer, Row, cast, delete, exists, func, insert, select, update
 
 from app.errors import NotFound
 from app.store.instants import from_nanoseconds
@@ -31,6 +32,7 @@ class Instrument:
     has_quotes: bool  # any of its ticks
     has_ticks: bool = True
     has_daily: bool = False
+    revision: str = ""
 
 
 _WITH_TOTALS = (
@@ -97,6 +99,20 @@ def add_instrument(
     connection.execute(
         insert(instruments).values(id=id, product=product, timezone=timezone, calendar=calendar)
     )
+    revise(connection, id)
+
+
+def revise(connection: Connection, id: str | None) -> None:
+    """Says that the past of this instrument, or of any, may have changed."""
+    which = [] if id is None else [instruments.c.id == id]
+    connection.execute(update(instruments).where(*which).values(revision=token_hex(8)))
+
+
+def revision_of(connection: Connection, id: str) -> str | None:
+    revision: str | None = connection.scalar(
+        select(instruments.c.revision).where(instruments.c.id == id)
+    )
+    return revision
 
 
 def drop_empty_instruments(connection: Connection) -> None:
@@ -119,6 +135,7 @@ def _instrument(by_kind: dict[str, Row[*tuple[Any, ...]]]) -> Instrument:
     return Instrument(
         id=row.id,
         product=row.product,
+        revision=row.revision,
         timezone=row.timezone,
         calendar=row.calendar,
         simulated=any(each.simulated for each in by_kind.values()),

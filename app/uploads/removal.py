@@ -18,6 +18,7 @@ def delete_upload(database: Database, id: str) -> None:
         compaction.withdraw_upload(connection, id)
         streams.withdraw_batch(connection, id)
         uploads.retire_upload(connection, id)
+        instruments.revise(connection, None)
         instruments.drop_empty_instruments(connection)
     purge(database)
 

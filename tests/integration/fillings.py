@@ -3,6 +3,7 @@
 They go through no code of today's store, and a filling never changes once it is written.
 """
 
+import hashlib
 import io
 from datetime import date, datetime
 
@@ -75,10 +76,20 @@ def check_streams(client):
     assert (stream["next_offset"], stream["instruments"]) == (2**33, ["x"])
 
 
+def keys():
+    key = {"sha256": hashlib.sha256(b"secret").hexdigest(), "name": "desk", "role": "read"}
+    return {"api_keys": key | {"created_at": NOON}}
+
+
+def check_keys(client):
+    assert client.get("/v1/instruments", headers={"X-API-Key": "other"}).status_code == 401
+
+
 FILLINGS = {
     "0001": (market_data, check_market_data),
     "0002": (analyses, check_analyses),
     "0003": (streams, check_streams),
+    "0004": (keys, check_keys),
 }
 
 

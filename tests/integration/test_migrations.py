@@ -52,6 +52,8 @@ def test_a_database_of_an_earlier_revision_opens_whole(bare, settings, revision)
     for name, rows in before.items():
         assert [{column: row[column] for column in rows[0]} for row in after[name]] == rows
     with TestClient(create_app(settings, "127.0.0.1"), base_url="http://127.0.0.1") as client:
+        if "api_keys" in before:
+            client.headers["X-API-Key"] = "secret"
         for step in history:
             FILLINGS[step][1](client)
 

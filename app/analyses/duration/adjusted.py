@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from app.analyses.duration import cautions
+from app.analyses.duration.live.source import describe_source
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import SampleSummary
 from app.analyses.duration.sample import prepare, refuse_coarse_stamps
@@ -31,6 +32,9 @@ class Adjusted:
     timezone: str = "UTC"
     has_volume: bool = False
     has_quotes: bool = False
+    events: pl.DataFrame | None = None
+    source: dict[str, Any] | None = None  # by which the fitted ticks are known again
+    stamps: pl.Series | None = None  # of the ticks
 
     @property
     def training(self) -> pl.DataFrame:
@@ -47,12 +51,12 @@ def from_ticks(selection: Selection, request: DurationRequest) -> Adjusted:
     else:
         warnings += cautions.density_warnings(durations)
     frame = _adjust(durations.frame, curve)
-    instrument = selection.instrument
+    instrument, digest = selection.instrument, fingerprint(selection.ticks)
     return Adjusted(
         frame,
         curve,
         _summarise(frame, selection.ticks.height, durations.events.height),
-        fingerprint(selection.ticks),
+        digest,
         {"instrument": instrument.id, "sample": durations.sample},
         tuple(warnings),
         _adjust_pending(durations.pending, frame, curve),
@@ -61,6 +65,9 @@ def from_ticks(selection: Selection, request: DurationRequest) -> Adjusted:
         instrument.timezone,
         instrument.has_volume,
         instrument.has_quotes,
+        durations.events,
+        describe_source(selection, digest),
+        selection.ticks["time"].to_physical(),
     )
 
 

@@ -11,6 +11,7 @@ from app.analyses.duration import design
 from app.analyses.duration.models import Model
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationResult
+from app.analyses.duration.tables import refuse_without_curve
 from app.analyses.duration.timetable import Timetable, coming_sittings
 from app.analyses.tables import Load, choose_fit
 from app.econometrics.arrays import Flags, Floats, Integers
@@ -21,7 +22,7 @@ from app.econometrics.duration.simulation import (
     rounded_up,
     stratified_errors,
 )
-from app.errors import Conflict, Invalid
+from app.errors import Conflict
 from app.market.diurnal import Curve
 from app.market.events import SECOND, parse_step
 
@@ -69,13 +70,7 @@ def forecast_rows(
     model: str | None,
     steps: int,
 ) -> pl.DataFrame:
-    if request.instrument is None or request.diurnal.by in ("day", "sequence"):
-        cause = "values" if request.instrument is None else f'"by": "{request.diurnal.by}"'
-        raise Invalid(
-            "no_curve_for_new_days",
-            f"A forecast in seconds needs a diurnal curve that reaches new days, and an analysis "
-            f'with {cause} has none. Fit ticks with diurnal.by "time_of_day" or "weekday".',
-        )
+    refuse_without_curve(request, "A forecast in seconds")
     fit = choose_fit(result, model)
     kept = state["fits"][result.fits.index(fit)]
     if not (start := kept.get("forecast")):

@@ -1,17 +1,19 @@
 """What is said and kept of one fitted duration model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from app.analyses.duration import design
+from app.analyses.duration.adjusted import Adjusted
 from app.analyses.duration.diagnostics import diagnose
 from app.analyses.duration.fitting import likelihood_of
 from app.analyses.duration.forecast import forecast_state
 from app.analyses.duration.holdout import score_holdout
+from app.analyses.duration.live.checkpoint import checkpoint_of
 from app.analyses.duration.models import Model
 from app.analyses.duration.result import DurationFit
 from app.analyses.estimation import Estimation, describe, draws_table
@@ -32,15 +34,9 @@ class Report:
     state: dict[str, Any] | None
 
 
-def report(
-    model: Model,
-    fitted: Estimation,
-    frame: pl.DataFrame,
-    pending: pl.DataFrame | None,
-    step_seconds: float | None,
-    seed: int,
-) -> Report:
-    """`frame` runs on past the fitted durations, through any that are held out."""
+def report(model: Model, fitted: Estimation, durations: Adjusted, seed: int) -> Report:
+    """The series runs on past the fitted durations, through any that are held out."""
+    frame, step_seconds = durations.frame, durations.step_seconds
     likelihood, point = likelihood_of(fitted), fitted.point
     if point is None:
         fit = DurationFit(**describe(fitted), model=model, diagnostics=None, holdout=None)
@@ -70,8 +66,22 @@ def report(
     if fitted.chain:
         tables["series"] = tables["series"].hstack(_band(likelihood, data, fitted.chain.draws))
         tables["draws"] = draws_table(likelihood, fitted.chain)
-    state = {"theta": values, "forecast": forecast_state(model, process, frame, pending, psi)}
-    return Report(fit, tables, state)
+    state = {
+        "theta": values,
+        "mean": likelihood.scale,
+        "forecast": forecast_state(model, process, frame, durations.pending, psi),
+    }
+    return Report(fit, tables, state | _resumption(durations, psi, process.structure.depth))
+
+
+def _resumption(durations: Adjusted, psi: Floats, depth: int) -> dict[str, Any]:
+    if durations.events is None or durations.stamps is None:
+        return {}
+    checkpoint = checkpoint_of(durations.events, durations.frame, psi, depth)
+    if checkpoint is None or not np.isfinite(checkpoint.psi).all():
+        return {}
+    before = durations.stamps.search_sorted(checkpoint.start, side="left")
+    return {"checkpoint": asdict(checkpoint), "ticks_after": len(durations.stamps) - before}
 
 
 def _warnings(process: Process, data: Observations, lasting: float) -> Iterator[str]:

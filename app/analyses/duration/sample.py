@@ -65,7 +65,7 @@ def prepare(selection: Selection, asked: Sample, holdout: Holdout | None = None)
     frame, pending = durations_between(
         events,
         sample.warmup_seconds or 0.0,
-        ends=_ends(events, sample.events, tick_size),
+        ends=duration_ends(events, sample.events, tick_size),
         tick_size=tick_size,
     )
     frame = frame.with_columns(held_out=held_out)
@@ -138,7 +138,7 @@ def _waits(events: pl.DataFrame) -> pl.DataFrame:
     return waits.filter(stretch == stretch.shift())
 
 
-def _ends(events: pl.DataFrame, wanted: Events, tick_size: float | None) -> Flags | None:
+def duration_ends(events: pl.DataFrame, wanted: Events, tick_size: float | None) -> Flags | None:
     if wanted.size is None:
         return None
     if wanted.type == "price":

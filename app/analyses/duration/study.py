@@ -80,7 +80,7 @@ def _study(
     stages.begin("summarising")
     frame = durations.frame
     reports = [
-        report(model, each, frame, durations.pending, durations.step_seconds, request.seed)
+        report(model, each, durations, request.seed)
         for model, each in zip(models, fitted, strict=True)
     ]
     fits = [_with_holdout_warnings(each.fit) for each in reports]
@@ -97,7 +97,11 @@ def _study(
         ),
         durations.fingerprint,
         durations.timezone,
-        {"fits": [each.state for each in reports], "tick_size": durations.tick_size},
+        {
+            "fits": [each.state for each in reports],
+            "tick_size": durations.tick_size,
+            "source": durations.source,
+        },
         tables,
     )
 

@@ -2,7 +2,9 @@
 
 import polars as pl
 
+from app.analyses.duration.request import DurationRequest
 from app.analyses.rows import SeriesRow
+from app.errors import Invalid
 from app.market.events import SECOND
 from app.market.hours import DAY
 
@@ -25,3 +27,20 @@ def diurnal_rows(knots: pl.DataFrame) -> pl.DataFrame:
         session="session",
         **{name: name for name in ("weekday", "day", "sequence") if name in knots.columns},
     )
+
+
+def extended_series(served: pl.DataFrame, new: pl.DataFrame, settled: int) -> pl.DataFrame:
+    """`new` takes over after the stamp `settled`. No estimate has seen what follows the sample."""
+    held_out = (pl.col("time") > served["time"].tail(1)) | served["held_out"][-1]
+    kept = served.filter(pl.col("time").to_physical() <= settled)
+    return pl.concat([kept, series_rows(new.with_columns(held_out=held_out))], how="diagonal")
+
+
+def refuse_without_curve(request: DurationRequest, purpose: str) -> None:
+    if request.instrument is None or request.diurnal.by in ("day", "sequence"):
+        cause = "values" if request.instrument is None else f'"by": "{request.diurnal.by}"'
+        raise Invalid(
+            "no_curve_for_new_days",
+            f"{purpose} needs a diurnal curve that reaches new days, and an analysis with {cause} "
+            'has none. Fit ticks with diurnal.by "time_of_day" or "weekday".',
+        )

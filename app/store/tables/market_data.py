@@ -47,6 +47,8 @@ instruments = Table(
     Column("product", String),
     Column("timezone", String, nullable=False),
     Column("calendar", String),
+    # Changes whenever ticks are removed, or put before the newest. An append leaves it alone.
+    Column("revision", String, nullable=False, server_default=""),
 )
 
 chunks = Table(

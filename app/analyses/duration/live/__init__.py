@@ -1,0 +1,1 @@
+"""A stored fit, run forward over the ticks stored since."""

@@ -1,0 +1,137 @@
+"""Follows finished analyses as ticks arrive, at a cost in proportion to the new ticks."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection
+
+from app.analyses.duration.live.checkpoint import Checkpoint
+from app.analyses.duration.live.outlook import outlook
+from app.analyses.duration.live.source import refuse_if_replaced
+from app.analyses.duration.live.tracking import Tracker
+from app.analyses.duration.tables import extended_series
+from app.analyses.kinds import parse_request, read_table
+from app.errors import Invalid
+from app.jobs.outcomes import load_table, succeeded
+from app.store import analyses
+from app.store.database import Database
+from app.store.instants import from_nanoseconds
+from app.store.instruments import revision_of
+from app.store.ticks import scan_ticks
+
+_REMEMBERED = 256
+
+
+@dataclass(frozen=True)
+class _Followed:
+    tracker: Tracker
+    source: dict[str, Any]
+    revision: str | None  # of the instrument, when the fitted ticks were last known to be intact
+    checkpoint: Checkpoint
+    skipped: int  # new ticks before the checkpoint's start; negative while it lies in the sample
+
+
+class Follower:
+    """Keeps each fit's latest checkpoint in this process. Losing one costs only time."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._lock = threading.Lock()
+        self._followed: OrderedDict[tuple[str, str | None], _Followed] = OrderedDict()
+
+    def timezone(self, reference: str) -> str:
+        with self._database.read() as connection:
+            return succeeded(connection, reference)[0].timezone or "UTC"
+
+    def row(
+        self, reference: str, model: str | None, within: list[float], as_of: int | None
+    ) -> dict[str, Any]:
+        with self._database.read() as connection:
+            key, latest = self._find(connection, reference, model)
+            followed = latest
+            if as_of is not None and as_of < _safe_from(followed):
+                followed = _rewound(followed)
+            _refuse_too_early(followed, as_of)
+            ticks = _ticks_after(connection, followed, None if as_of is None else as_of + 1)
+        stamps = ticks["time"].to_physical()
+        run = followed.tracker.run(followed.checkpoint, ticks)
+        passed = stamps.search_sorted(run.checkpoint.start, side="left")
+        if run.checkpoint.start >= latest.checkpoint.start:
+            latest = replace(followed, checkpoint=run.checkpoint, skipped=followed.skipped + passed)
+        self._keep(key, latest)
+        new_ticks = max(0, followed.skipped + ticks.height)
+        now = stamps[-1] if as_of is None else as_of
+        return outlook(followed.tracker, run, now, within, new_ticks, followed.source["simulated"])
+
+    def series(self, reference: str, model: str | None) -> tuple[pl.DataFrame, str]:
+        """The fit's own series, and on over all ticks since; and the time zone to show it in."""
+        with self._database.read() as connection:
+            key, followed = self._find(connection, reference, model)
+            self._keep(key, followed)
+            followed, result = _rewound(followed), succeeded(connection, key[0])[1]
+            stored = read_table("series", model, result, partial(load_table, connection, key[0]))
+            ticks = _ticks_after(connection, followed, None)
+        tracker = followed.tracker
+        new = tracker.run(tracker.origin, ticks).frame
+        usual = new["factor"].to_numpy() * np.exp(new["psi"].to_numpy())
+        new = new.with_columns(
+            expected_seconds=tracker.process.expected(usual, tracker.step_seconds)
+        )
+        return extended_series(stored, new, tracker.origin.settled), tracker.calendar.timezone
+
+    def _find(
+        self, connection: Connection, reference: str, model: str | None
+    ) -> tuple[tuple[str, str | None], _Followed]:
+        analysis, result = succeeded(connection, reference)
+        key = analysis.id, model
+        with self._lock:
+            followed = self._followed.get(key)
+        if followed is None:
+            state = analyses.find_state(connection, analysis.id) or {}
+            load = partial(load_table, connection, analysis.id)
+            tracker = Tracker.of(parse_request(analysis.request), result, state, load, model)
+            source = state["source"]
+            followed = _rewound(_Followed(tracker, source, source["revision"], tracker.origin, 0))
+        revision = revision_of(connection, followed.tracker.instrument)
+        if revision is None or revision != followed.revision:
+            refuse_if_replaced(connection, followed.tracker.instrument, followed.source)
+            # The fitted ticks stand, but later ones may have changed under the checkpoint.
+            followed = replace(_rewound(followed), revision=revision)
+        return key, followed
+
+    def _keep(self, key: tuple[str, str | None], followed: _Followed) -> None:
+        with self._lock:
+            self._followed[key] = followed
+            self._followed.move_to_end(key)
+            if len(self._followed) > _REMEMBERED:
+                self._followed.popitem(last=False)
+
+
+def _rewound(followed: _Followed) -> _Followed:
+    origin = followed.tracker.origin
+    return replace(followed, checkpoint=origin, skipped=-followed.tracker.fitted_ticks_after_origin)
+
+
+def _safe_from(followed: _Followed) -> int:
+    """The first instant by which all of the checkpoint's last event has traded."""
+    return followed.checkpoint.settled + round(followed.tracker.step_seconds * 1e9)
+
+
+def _refuse_too_early(followed: _Followed, as_of: int | None) -> None:
+    if as_of is not None and as_of < _safe_from(followed):
+        earliest = from_nanoseconds(_safe_from(followed), followed.tracker.calendar.timezone)
+        raise Invalid(
+            "as_of_in_sample",
+            f"as_of lies inside the fitted sample: give {earliest.isoformat()} or later. The "
+            "series route has what the model expected before that.",
+        )
+
+
+def _ticks_after(connection: Connection, followed: _Followed, end: int | None) -> pl.DataFrame:
+    blocks = scan_ticks(connection, followed.tracker.instrument, followed.checkpoint.start, end)
+    return pl.concat(blocks, rechunk=True)
