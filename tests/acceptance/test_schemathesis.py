@@ -60,7 +60,7 @@ def test_no_request_gives_a_500_or_an_answer_off_the_schema(start_server, tickdu
 
     real_names = "".join(
         f'[[operations]]\ninclude-path-regex = "^/v1/{kind}/"\n'
-        f'parameters = {{ "path.id" = "{name}", "path.name" = "{name}" }}\n'
+        f'parameters = {{ "path.id" = "{name}", "path.name" = "{name}", "query.seconds" = 0 }}\n'
         for kind, name in stored.items()
     )
     reads = ("--include-method", "GET", "--phases", "coverage,fuzzing", "--max-examples", "25")
@@ -71,7 +71,7 @@ def test_no_request_gives_a_500_or_an_answer_off_the_schema(start_server, tickdu
         if "get" in methods and "{" in path:
             assert "GET " + re.sub(r"\{\w+\}", stored[path.split("/")[2]], path) in answered
 
-    no_waiting = '[parameters]\n"query.wait" = 0\n'
+    no_waiting = '[parameters]\n"query.wait" = 0\n"query.seconds" = 0\n'
     anything = ("--phases", "examples,fuzzing", "--max-examples", "25")
     fuzz(server, key, tmp_path, no_waiting, *anything)
     assert key not in server.log.read_text()
