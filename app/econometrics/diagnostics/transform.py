@@ -55,7 +55,7 @@ def hazards(law: Law, ordered: Floats, probabilities: Floats) -> tuple[Floats, F
     """
     edges = np.r_[0.0, law.quantile(probabilities)]
     middles, halves = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-    ended = np.searchsorted(ordered, edges, side="right")
+    ended = np.asarray(np.searchsorted(ordered, edges, side="right"))
     waited = np.r_[0.0, ordered.cumsum()][ended] + edges * (len(ordered) - ended)
     exposure = np.where(ended[:-1] < len(ordered), np.diff(waited), np.nan)
     nodes = middles[:, None] + halves[:, None] * _NODES
