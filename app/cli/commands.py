@@ -8,6 +8,7 @@ import typer
 
 from app import __version__
 from app.cli.keys import keys
+from app.cli.reading_options import with_reading_options
 from app.cli.terminal import explained_errors
 
 cli = typer.Typer(
@@ -102,6 +103,44 @@ def restore(
 
 
 @cli.command()
+@with_reading_options
+def upload(
+    files: Annotated[
+        list[Path], typer.Argument(dir_okay=False, metavar="FILE...", help="Ticks or daily prices.")
+    ],
+    url: Annotated[str, typer.Option(help="The running service.")],
+    instrument: Annotated[
+        str | None, typer.Option(help="A name for a file's one instrument, or for its product.")
+    ] = None,
+    on_overlap: Annotated[
+        str | None, typer.Option(help="Where ticks are stored already: reject, replace or append.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Report, and store nothing.")] = False,
+    simulated: Annotated[bool, typer.Option("--simulated", help="Mark the ticks so.")] = False,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Keep sending lines as they are written.")
+    ] = False,
+    interval: Annotated[
+        float, typer.Option(min=0.01, max=3600, help="Seconds between looks at a followed file.")
+    ] = 1,
+    stream: Annotated[
+        str | None, typer.Option(help="The name to resume by. Default: from the file's path.")
+    ] = None,
+    *,
+    reading: dict[str, str],
+) -> None:
+    """Send files to a running service, whole or as they grow."""
+    from app.cli.upload import upload_files
+
+    own = {"instrument": instrument, "on_overlap": on_overlap}
+    options = reading | own | {"dry_run": dry_run, "simulated": simulated}
+    with explained_errors():
+        taken = upload_files(files, url, options, stream, interval if follow else None)
+    raise typer.Exit(0 if taken else 1)
+
+
+@cli.command()
+@with_reading_options
 def fit(
     files: Annotated[
         list[Path] | None,
@@ -130,47 +169,17 @@ def fit(
         Path | None,
         typer.Option(exists=True, dir_okay=False, help="A JSON request. Options override it."),
     ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(help="The IANA zone of the exchange's clock.")
-    ] = None,
-    date: Annotated[str | None, typer.Option(help="The day of a file with times only.")] = None,
-    columns: Annotated[
-        str | None, typer.Option(help="time,price,volume by position, or time:exec_date by header.")
-    ] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark: point or comma.")] = None,
-    time_format: Annotated[
-        str | None, typer.Option(help="What a bare number means, such as hhmmss or epoch_ms.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="The files' encoding, such as cp932.")
-    ] = None,
-    night_dates: Annotated[
-        str | None, typer.Option(help="The date of TOCOM night rows: trading or calendar.")
-    ] = None,
-    on_error: Annotated[
-        str | None, typer.Option(help="For unreadable rows: reject or skip.")
-    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the analysis as JSON.")] = False,
     url: Annotated[str | None, typer.Option(help="Fit on this running service.")] = None,
+    *,
+    reading: dict[str, str],
 ) -> None:
     """Fit models to tick files or durations, and print the estimates."""
     from app.cli.fit import build_request, fit_files
 
     with explained_errors():
         body = build_request(request, instrument, sessions, model or [], bayes)
-        upload = {
-            "timezone": timezone,
-            "date": date,
-            "columns": columns,
-            "date_order": date_order,
-            "decimal": decimal,
-            "time_format": time_format,
-            "encoding": encoding,
-            "night_dates": night_dates,
-            "on_error": on_error,
-        }
-        fit_files(files or [], body, upload, url, as_json)
+        fit_files(files or [], body, reading, url, as_json)
 
 
 @cli.command()

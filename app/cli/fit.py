@@ -51,9 +51,8 @@ def build_request(
 
 
 def fit_files(
-    files: list[Path], request: Document, upload: Document, url: str | None, as_json: bool
+    files: list[Path], request: Document, options: Document, url: str | None, as_json: bool
 ) -> None:
-    options = {name: value for name, value in upload.items() if value is not None}
     values = _ready_made(files, request, options)
     with _progress_bar() as progress, _open_service(url) as service:
         if values is None:
@@ -117,7 +116,7 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
             options = options | {"instrument": wanted}
     contents = []
     for file in files:
-        report = service.upload(file, options | {"simulated": _is_example(file)})
+        report = service.upload(file, options | {"simulated": is_example(file)})
         contents.append(_ticks_by_instrument(report))
         for warning in report["warnings"]:
             note(f"Warning: {file.name}: {warning}")
@@ -141,7 +140,7 @@ def _has_product(names: Iterable[str], product: Any) -> bool:
     return any(re.fullmatch(rf"{re.escape(str(product))}-\d{{6}}", name) for name in names)
 
 
-def _is_example(file: Path) -> bool:
+def is_example(file: Path) -> bool:
     examples = shipped_folder("examples").glob("*_simulated.csv")
     return any(filecmp.cmp(file, example, shallow=False) for example in examples)
 

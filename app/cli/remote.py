@@ -1,18 +1,24 @@
 """A running service, reached over HTTP."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
-from app.errors import Invalid, TickdurError, Unavailable
+from app.errors import Invalid, TickdurError, TooLarge, Unavailable
 
 _REFRESH_SECONDS = 0.5
 _PAGE = 100_000
+_PASSING = {408, 429, 502, 503, 504}
+
+
+class ServiceAway(Unavailable):
+    """The service, or a proxy before it, cannot answer now, but may later."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +26,35 @@ class RemoteService:
     client: httpx.Client
 
     def upload(self, file: Path, options: dict[str, Any]) -> dict[str, Any]:
+        return self.store(file, options)[0]
+
+    def store(self, file: Path, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+        """The report, and whether this call stored the rows."""
         with file.open("rb") as content:
-            query = options | {"filename": file.name}
-            return _document(self.client.post("/v1/uploads", params=query, content=content))
+            response = self._post(content, options | {"filename": file.name})
+        return _document(response), response.status_code == 201
+
+    def send_batch(
+        self, stream: str, offset: int, content: bytes, options: dict[str, Any]
+    ) -> dict[str, Any]:
+        return _document(self._post(content, options | {"stream": stream, "offset": offset}))
+
+    def _post(self, content: bytes | Iterable[bytes], query: dict[str, Any]) -> httpx.Response:
+        # A file's name may hold bytes that are not UTF-8.
+        sent = {name: str(value).encode(errors="replace").decode() for name, value in query.items()}
+        return self.client.post("/v1/uploads", params=sent, content=content)
+
+    def next_offset(self, stream: str) -> int:
+        return int(self._field("streams", stream, "next_offset") or 0)
+
+    def last_time(self, instrument: str) -> str | None:
+        last: str | None = self._field("instruments", instrument, "last")
+        return last
+
+    def _field(self, collection: str, name: str, field: str) -> Any:
+        """None if the service has nothing of that name."""
+        response = self.client.get(f"/v1/{collection}/{quote(name, safe='', errors='replace')}")
+        return None if response.status_code == 404 else _document(response, field)[field]
 
     def analyse(
         self, request: dict[str, Any], progress: Callable[[float, str], None]
@@ -55,10 +87,10 @@ class RemoteService:
 
 
 @contextmanager
-def remote_service(url: str) -> Iterator[RemoteService]:
+def remote_service(url: str, patience: float = 3600) -> Iterator[RemoteService]:
     try:
         # A large upload is answered only once it has been stored.
-        timeout = httpx.Timeout(3600, connect=10)
+        timeout = httpx.Timeout(patience, connect=10)
         with httpx.Client(base_url=url, timeout=timeout, headers=_key_header()) as client:
             yield RemoteService(client)
     except (httpx.HTTPError, httpx.InvalidURL) as error:
@@ -76,14 +108,15 @@ def _key_header() -> dict[str, str]:
     return {"Authorization": f"Bearer {key}"} if key else {}
 
 
-def _document(response: httpx.Response) -> dict[str, Any]:
+def _document(response: httpx.Response, field: str = "id") -> dict[str, Any]:
+    status = response.status_code
+    fault = ServiceAway if status in _PASSING else TooLarge if status == 413 else None
     with suppress(ValueError):
         match response.json():
             case {"code": str(code), "detail": str(detail)} if response.is_error:
-                raise TickdurError(code, detail)
-            case {"id": _} as document if response.is_success:
-                return dict(document)
-    raise Unavailable(
-        "unexpected_answer",
-        f"The answer (HTTP {response.status_code}) is not a tickdur service's. Check --url.",
+                raise (fault or TickdurError)(code, detail)
+            case dict(document) if response.is_success and field in document:
+                return document
+    raise (fault or Unavailable)(
+        "unexpected_answer", f"The answer (HTTP {status}) is not a tickdur service's. Check --url."
     )
