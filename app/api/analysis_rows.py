@@ -8,7 +8,8 @@ from app.analyses.rows import DiurnalRow, DrawRow, ForecastRow, ParameterRow, Se
 from app.api.analyses import Reference
 from app.api.dependencies import DatabaseDep
 from app.api.live import FollowerDep
-from app.api.paging import LIST_RESPONSES, PageDep, SeriesPageDep
+from app.api.paging import DEFAULT_LIMIT, LIST_RESPONSES, PageDep, SeriesPageDep
+from app.api.window import thin
 from app.jobs.outcomes import read_forecast, read_rows
 
 router = APIRouter(prefix="/v1/analyses/{id}", tags=["Results"], responses=LIST_RESPONSES)
@@ -31,10 +32,18 @@ def list_parameters(
 
 @router.get("/diurnal", response_model=list[DiurnalRow])
 def list_diurnal_factors(
-    id: Reference, database: DatabaseDep, page: PageDep, model: ModelName = None
+    id: Reference,
+    database: DatabaseDep,
+    page: PageDep,
+    model: ModelName = None,
+    points: Annotated[
+        int | None,
+        Query(ge=2, le=DEFAULT_LIMIT, description="Thin to at most this many rows."),
+    ] = None,
 ) -> Response:
     """The usual duration by time of day, which all models of an analysis share."""
-    return page.of_frame(*read_rows(database, id, "diurnal", model))
+    rows, timezone = read_rows(database, id, "diurnal", model)
+    return page.of_frame(thin(rows, points, "factor") if points else rows, timezone)
 
 
 @router.get("/series", response_model=list[SeriesRow])

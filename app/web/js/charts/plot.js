@@ -1,0 +1,140 @@
+// One uPlot chart that follows its box and the theme, with a legend that reads out the cursor.
+import uPlot from "../../vendor/uplot/uPlot.esm.js";
+import { h } from "../dom.js";
+import { figure } from "./figures.js";
+
+/** A theme token as a colour that a canvas takes. */
+export function colour(token, opacity = 1) {
+  const probe = document.body.appendChild(h("span", {}));
+  probe.style.color = `var(--${token})`;
+  const [red, green, blue] = getComputedStyle(probe).color.match(/[\d.]+/g);
+  probe.remove();
+  return `rgba(${red}, ${green}, ${blue}, ${opacity})`;
+}
+
+function logSplits(_chart, _axis, low, high) {
+  const decades = Math.log10(high / low);
+  const splits = [];
+  const stride = Math.max(1, Math.ceil(decades / 8));
+  for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += stride) {
+    splits.push(...(decades < 3 ? [1, 2, 5] : [1]).map((lead) => lead * 10 ** power));
+  }
+  return splits.filter((split) => split >= low && split <= high);
+}
+
+const tick = (value) => (value == null ? "" : figure(value, 6, 1));
+
+function axis({ label, log, options }) {
+  const font = `12px ${getComputedStyle(document.body).fontFamily}`;
+  return {
+    label,
+    font,
+    labelFont: font,
+    labelSize: 18,
+    stroke: colour("muted"),
+    grid: { stroke: colour("line", 0.7), width: 1 },
+    ticks: { show: false },
+    values: (_chart, splits) => splits.map(tick),
+    ...(log && { splits: logSplits, filter: (_chart, splits) => splits }),
+    ...options,
+  };
+}
+
+function line({ label, token, shape, width = 1.75, opacity = 1, dashed, area, spanGaps }) {
+  const stroke = colour(token, opacity);
+  const series = { label, stroke, width, spanGaps, points: { show: false } };
+  if (dashed) series.dash = [5, 4];
+  if (area) series.fill = colour(token, 0.15);
+  if (shape === "bars") {
+    return { ...series, width: 0, fill: stroke, paths: uPlot.paths.bars({ size: [0.72, 40] }) };
+  }
+  if (shape === "dots") {
+    return { ...series, paths: () => null, points: { show: true, size: 6, fill: stroke } };
+  }
+  return series;
+}
+
+function scale({ log, range }) {
+  const padded = (_chart, low, high) => (low > 0 ? [low / 1.15, high * 1.15] : [0.1, 10]);
+  if (log) return { time: false, distr: 3, range: range ?? padded };
+  return { time: false, ...(range && { range }) };
+}
+
+function legend(keys) {
+  const named = new Map(keys.filter((key) => key.label).map((key) => [key.label, key]));
+  return [...named.values()].map(({ label, token, dashed, opacity = 1 }) => {
+    const look = `${dashed ? " dashed" : ""}${opacity < 0.7 ? " faint" : ""}`;
+    return h("span", { class: `chart-key key-${token}${look}` }, label);
+  });
+}
+
+function readout({ series, x }, chart) {
+  const at = chart.cursor.idx;
+  if (at == null) return "";
+  const values = series.flatMap(({ label, reads = label }, index) => {
+    const value = chart.data[index + 1][at];
+    return reads && value != null ? [`${reads} ${figure(value)}`] : [];
+  });
+  const place = chart.data[0][at];
+  return [x.read ? x.read(place) : `${x.label} ${tick(place)}`, ...values].join(" · ");
+}
+
+/**
+ * `spec`: {description, data, series, x, y}, and optionally `height`, `band` (the upper and lower
+ * column, and a token), `keys` (more legend entries), `under` (draws below the lines), `onSelect`.
+ */
+export function plot(spec, signal) {
+  const height = spec.height ?? 240;
+  const reading = h("span", { class: "chart-reading" });
+  const box = h("div", { class: "chart-box", role: "img", "aria-label": spec.description });
+  box.style.height = `${height}px`;
+  let chart = null;
+
+  function draw() {
+    chart?.destroy();
+    const [upper, lower, token] = spec.band ?? [];
+    const options = {
+      width: box.clientWidth,
+      height,
+      padding: [10, 18, 0, 0],
+      legend: { show: false },
+      cursor: {
+        y: false,
+        points: { show: false },
+        drag: { x: Boolean(spec.onSelect), y: false, setScale: false, dist: 6 },
+      },
+      scales: { x: scale(spec.x), y: scale(spec.y) },
+      axes: [{ size: 28, space: 64, ...axis(spec.x) }, { size: 56, ...axis(spec.y) }],
+      series: [{}, ...spec.series.map(line)],
+      bands: spec.band ? [{ series: [upper, lower], fill: colour(token, 0.25) }] : [],
+      hooks: {
+        drawAxes: spec.under ? [spec.under] : [],
+        setCursor: [(drawn) => (reading.textContent = readout(spec, drawn))],
+        setSelect: [
+          (drawn) => {
+            const { left, width } = drawn.select;
+            if (width > 0) spec.onSelect(drawn.posToIdx(left), drawn.posToIdx(left + width));
+          },
+        ],
+      },
+    };
+    chart = new uPlot(options, spec.data, box);
+  }
+
+  const observer = new ResizeObserver(() => {
+    if (!box.clientWidth) return;
+    if (chart) chart.setSize({ width: box.clientWidth, height });
+    else draw();
+  });
+  if (!signal.aborted) observer.observe(box);
+  window.addEventListener("themechange", () => chart && draw(), { signal });
+  signal.addEventListener("abort", () => {
+    observer.disconnect();
+    chart?.destroy();
+  });
+  const keys = legend([...(spec.keys ?? []), ...spec.series]);
+  return h("div", { class: "chart" }, h("div", { class: "chart-legend" }, ...keys, reading), box);
+}
+
+/** Several [xs, ys] tables on one x. */
+export const join = (tables) => uPlot.join(tables);

@@ -1,0 +1,135 @@
+// Charts of one long series that zoom together. Rows stand side by side, whatever time lies
+// between them, so that nights and weekends take no room.
+import { h } from "../dom.js";
+import { fixed } from "./figures.js";
+import { colour, plot } from "./plot.js";
+import { successiveSignals } from "./scope.js";
+
+const FEWEST_ROWS = 10;
+const KEYS = { "+": "in", "=": "in", "-": "out", ArrowLeft: "back", ArrowRight: "on", 0: "all" };
+
+function shadeHeldOut(chart, start) {
+  const { left, top, width, height } = chart.bbox;
+  const from = chart.valToPos(start, "x", true);
+  chart.ctx.save();
+  chart.ctx.fillStyle = colour("warn", 0.12);
+  chart.ctx.fillRect(from, top, left + width - from, height);
+  chart.ctx.restore();
+}
+
+function panelChart(panel, rows, source, onSelect, signal) {
+  const heldOut = rows.findIndex((row) => row.held_out);
+  const splits = (chart) => {
+    const count = Math.max(2, Math.min(rows.length, Math.floor(chart.width / 130)));
+    return Array.from({ length: count }, (_, n) => Math.floor(((n + 0.3) * rows.length) / count));
+  };
+  const values = (_chart, places) => source.ticks(places.map((place) => rows[place]));
+  const shown = (value) => (panel.y.log && !(value > 0) ? null : value);
+  const columns = panel.series.map(({ field }) => rows.map((row) => shown(row[field])));
+  const spec = {
+    ...panel,
+    data: [rows.map((_, index) => index), ...columns],
+    x: { read: (place) => source.name(rows[place]), options: { splits, values, size: 44 } },
+    onSelect,
+    ...(heldOut >= 0 && {
+      keys: [{ label: "Held out", token: "warn", opacity: 0.2 }],
+      under: (chart) => shadeHeldOut(chart, heldOut),
+    }),
+  };
+  return h("div", {}, ...(panel.title ? [h("h3", {}, panel.title)] : []), plot(spec, signal));
+}
+
+/** `panels` are specs for `plot`, whose series each name a `field`. `noun` is what a row is. */
+export async function zoomableSeries({ source, panels, noun }, signal) {
+  const whole = await source.load(null, null, signal);
+  const [nextLoad, nextDrawing] = [successiveSignals(signal), successiveSignals(signal)];
+  const status = h("p", { class: "series-status", role: "status" });
+  const charts = h("div", {
+    class: "series-charts",
+    tabindex: "0",
+    role: "group",
+    "aria-label": `Chart of the ${noun}. Plus and minus zoom, the arrows move, and 0 shows all.`,
+    onkeydown(event) {
+      if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      move(KEYS[event.key]);
+    },
+  });
+  let view = whole;
+
+  function show(loaded) {
+    view = loaded;
+    const { rows, thinned } = view;
+    const drawing = nextDrawing();
+    charts.replaceChildren(...panels.map((panel) => panelChart(panel, rows, source, zoom, drawing)));
+    const among = view === whole ? `${fixed(source.total)} ${noun}` : `the ${noun}`;
+    const what = thinned
+      ? `${fixed(rows.length)} highs and lows of ${among}`
+      : `All ${fixed(rows.length)} ${noun}`;
+    status.textContent = `${what}, ${source.name(rows[0])} to ${source.name(rows.at(-1))}`;
+    for (const [name, button] of Object.entries(buttons)) {
+      button.setAttribute("aria-disabled", String(!possible(name)));
+    }
+  }
+
+  async function open(first, last) {
+    const loading = nextLoad();
+    const all = first === whole.rows[0] && last === whole.rows.at(-1);
+    charts.setAttribute("aria-busy", "true");
+    try {
+      show(all ? whole : await source.load(first, last, loading));
+    } catch (error) {
+      if (loading.aborted) return;
+      status.textContent = `The detail did not load. ${error.detail ?? error.message}`;
+    }
+    charts.removeAttribute("aria-busy");
+  }
+
+  function zoom(from, to) {
+    const end = view.rows.length - 1;
+    const start = Math.max(0, Math.min(from, end - FEWEST_ROWS + 1));
+    return open(view.rows[start], view.rows[Math.min(end, Math.max(to, start + FEWEST_ROWS - 1))]);
+  }
+
+  // Rows outside the view are known only from the whole series, so moves go by its rows.
+  function placeInWhole() {
+    const [from, to] = [source.at(view.rows[0]), source.at(view.rows.at(-1))];
+    const high = whole.rows.findIndex((row) => source.at(row) >= to);
+    const low = whole.rows.findLastIndex((row) => source.at(row) <= from);
+    return [low, high, whole.rows.length - 1];
+  }
+
+  function possible(name) {
+    if (name === "in") return view.rows.length > FEWEST_ROWS;
+    if (name === "back") return source.at(view.rows[0]) > source.at(whole.rows[0]);
+    if (name === "on") return source.at(view.rows.at(-1)) < source.at(whole.rows.at(-1));
+    return view !== whole;
+  }
+
+  function move(name) {
+    if (!possible(name)) return;
+    const count = view.rows.length;
+    if (name === "in") return zoom(Math.floor((3 * count) / 8), Math.floor((5 * count) / 8));
+    const [low, high, end] = placeInWhole();
+    const half = Math.max(1, Math.ceil((high - low) / 2));
+    const [back, on] = [Math.min(half, low), Math.min(half, end - high)];
+    const [from, to] = {
+      out: [Math.max(0, low - 3 * half), Math.min(end, high + 3 * half)],
+      back: [low - back, high - back],
+      on: [low + on, high + on],
+      all: [0, end],
+    }[name];
+    return open(whole.rows[from], whole.rows[to]);
+  }
+
+  const labels = { back: "Earlier", on: "Later", in: "Zoom in", out: "Zoom out", all: "Show all" };
+  const buttons = Object.fromEntries(
+    Object.entries(labels).map(([name, label]) => [
+      name,
+      h("button", { type: "button", class: "button", onclick: () => move(name) }, label),
+    ]),
+  );
+  show(whole);
+  const bar = h("div", { class: "result-actions" }, ...Object.values(buttons));
+  return h("div", { class: "series" }, h("div", { class: "series-bar" }, status, bar), charts);
+}

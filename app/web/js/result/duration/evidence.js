@@ -1,0 +1,65 @@
+// The tables that say whether a duration model can be trusted.
+import { figure, fixed, pValue, percent } from "../../charts/figures.js";
+import { card, facts, table, tag } from "../layout.js";
+import { inOrder } from "../ranking.js";
+
+export function holdout(result) {
+  const fits = inOrder(result).filter((fit) => fit.holdout);
+  if (!fits.length) return null;
+  const scores = (label, name, show) => [
+    [label, (fit) => show(fit.holdout[name])],
+    ["Baseline", (fit) => show(fit.holdout.baseline[name])],
+  ];
+  const reading = ({ holdout: { log_score: own, baseline } }) => {
+    if (own == null) return tag("Breaks down", "bad");
+    if (baseline.log_score == null) return tag("No baseline");
+    return own > baseline.log_score ? tag("Beats it", "good") : tag("No better", "warn");
+  };
+  const fields = [
+    ["Model", (fit) => fit.name, "text"],
+    ...scores("Log score", "log_score", (value) => fixed(value, 4)),
+    ...scores("MAE, s", "mae", figure),
+    ...scores("RMSE, s", "rmse", figure),
+    ["By log score", reading, "text"],
+  ];
+  const about =
+    `On ${fixed(fits[0].holdout.durations)} durations that no fit saw. The baseline is the ` +
+    "diurnal curve alone. A higher log score and lower errors are better.";
+  return card("Hold-out", about, table(fields, fits));
+}
+
+export function tests({ diagnostics: found }) {
+  if (!found) return null;
+  const { ljung_box: box, dispersion, one_step_share: share } = found;
+  const left = [() => tag("Clustering remains", "warn"), () => tag("None found", "good")];
+  const rows = [
+    ["Ljung-Box, adjusted durations", box.durations, () => tag("Clustering to explain"), () => tag("None to explain")],
+    ["Ljung-Box, residuals", box.residuals, ...left],
+    ["Ljung-Box, squared residuals", box.squared_residuals, ...left],
+    ["Remaining ACD (LM)", found.remaining_acd, ...left],
+    ["Excess dispersion", dispersion, () => tag("Not exponential", "warn"), left[1]],
+  ]
+    .filter(([, test]) => test?.p_value != null)
+    .map(([name, test, rejects, passes]) => ({
+      name,
+      ...test,
+      reading: test.p_value < 0.05 ? rejects() : passes(),
+    }));
+  const fields = [
+    ["Test", (row) => row.name, "text"],
+    ["Lags", (row) => fixed(row.lags)],
+    ["Statistic", (row) => fixed(row.statistic, 2)],
+    ["p-value", (row) => pValue(row.p_value)],
+    ["At 5 %", (row) => row.reading, "text"],
+  ];
+  const figures = facts([
+    ["Persistence", fixed(found.persistence, 4)],
+    ["Half-life, durations", figure(found.half_life, 3)],
+    ["Residual mean", fixed(dispersion.mean, 3)],
+    ["Residual s.d.", fixed(dispersion.sd, 3)],
+    ["KS distance", fixed(found.ks_distance, 4)],
+    share && ["One-step share", `${percent(share.observed)}, fitted ${percent(share.predicted)}`],
+  ]);
+  const about = "A good model leaves none of the durations' clustering in its residuals.";
+  return card("Tests", about, figures, rows.length > 0 && table(fields, rows));
+}

@@ -1,0 +1,111 @@
+// One analysis, in whatever status.
+import { get } from "../api.js";
+import { successiveSignals } from "../charts/scope.js";
+import { h } from "../dom.js";
+import { duration } from "../result/duration/view.js";
+import { downloads, requestActions } from "../result/exports.js";
+import { facts, tag } from "../result/layout.js";
+import { parameters } from "../result/parameters.js";
+import { posterior } from "../result/posterior.js";
+import { inOrder, ranking, ratioTests, warnings } from "../result/ranking.js";
+import { follow, noResult, unfinished } from "../result/status.js";
+
+// A kind gives `summary(analysis)`: [name, value] pairs; `comparisons(result)`: cards on all fits;
+// `sections({analysis, path, fit, signal})`: cards on one fit; `tables(analysis)`: its downloads.
+const KINDS = { duration };
+
+const stack = (...parts) => h("div", { class: "result-stack" }, ...parts.filter(Boolean));
+
+function heading(analysis, instruments) {
+  const { instrument: name, label, method } = analysis.request;
+  const exact = instruments.filter((each) => each.id === name);
+  const fitted = exact.length ? exact : instruments.filter((each) => name && each.product === name);
+  const tags = [
+    fitted.some((each) => each.simulated) && tag("Simulated data", "warn"),
+    label && tag(label),
+    tag(method === "bayes" ? "Bayesian" : "Maximum likelihood"),
+  ];
+  const title = h("h1", {}, name ?? "Given values");
+  const outcome = h("div", { class: "result-outcome", role: "status" });
+  const summary = analysis.result && [
+    ...KINDS[analysis.request.kind].summary(analysis),
+    fitted.length > 0 && ["Clock", fitted[0].timezone],
+  ];
+  return h(
+    "div",
+    { class: "result-heading" },
+    h("div", { class: "result-title" }, title, ...tags.filter(Boolean)),
+    requestActions(analysis, outcome),
+    outcome,
+    ...(summary ? [facts(summary)] : []),
+  );
+}
+
+function fitCards(context) {
+  const { analysis, fit } = context;
+  const kind = KINDS[analysis.request.kind];
+  const caution = (text) => h("p", { class: "notice bad" }, text);
+  if (fit.log_likelihood == null) return [caution(`No estimate was found for ${fit.name}.`)];
+  return [
+    !fit.converged && caution(`${fit.name} did not converge. Do not rely on the figures below.`),
+    parameters(fit),
+    ...kind.sections(context),
+    posterior(context),
+    downloads(context, kind.tables(analysis)),
+  ];
+}
+
+/** The model switcher, and the cards of the model chosen. */
+function models(analysis, asked, signal) {
+  const fits = inOrder(analysis.result);
+  const nextSignal = successiveSignals(signal);
+  const cards = stack();
+  const show = (fit) => {
+    const context = { analysis, path: `/v1/analyses/${analysis.id}`, fit, signal: nextSignal() };
+    cards.replaceChildren(...fitCards(context).filter(Boolean));
+  };
+  const first = fits.find((fit) => fit.name === asked) ?? fits[0];
+  const choices = fits.map((fit) => {
+    const onchange = () => {
+      // Setting the hash would draw the page anew, and lose the scroll and the focus.
+      const query = new URLSearchParams({ model: fit.name });
+      history.replaceState(history.state, "", `#/analyses/${analysis.id}?${query}`);
+      cards.style.minHeight = "100vh";
+      show(fit);
+    };
+    const radio = h("input", { type: "radio", name: "model", onchange });
+    radio.checked = fit === first;
+    return h("label", {}, radio, h("span", {}, fit.name));
+  });
+  show(first);
+  const unknown = asked != null && first.name !== asked;
+  const group = { class: "result-models", role: "radiogroup", "aria-label": "Model" };
+  return stack(
+    h("div", group, h("strong", {}, "Model"), ...choices),
+    unknown && h("p", { class: "notice warn" }, `There is no model ${asked}. This is ${first.name}.`),
+    cards,
+  );
+}
+
+export async function render(root, { params, query }, signal) {
+  let [analysis, instruments] = await Promise.all([
+    get(`/v1/analyses/${encodeURIComponent(params.id)}`, {}, signal),
+    get("/v1/instruments", {}, signal),
+  ]);
+  if (unfinished(analysis)) {
+    const progress = h("div", {});
+    root.replaceChildren(stack(heading(analysis, instruments), progress));
+    analysis = await follow(progress, analysis, signal);
+  }
+  const { result, request } = analysis;
+  const body = result
+    ? [
+        ranking(result),
+        warnings(result),
+        ...KINDS[request.kind].comparisons(result),
+        ratioTests(result),
+        models(analysis, query.get("model"), signal),
+      ]
+    : [noResult(analysis)];
+  root.replaceChildren(stack(heading(analysis, instruments), ...body));
+}
