@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
-from app.analyses.duration.models import ModelChoice
+from app.analyses.duration.models import DEFAULT_STUDY, PRESETS, ModelChoice
 from app.analyses.requests import Request, TickWindow, refuse_repeats
 from app.analyses.schema import Count, Name, Number, Schema, example
 from app.market.diurnal import Grouping, Method
@@ -131,7 +131,11 @@ class DurationRequest(Request):
     sample: Sample = Sample()
     """Null with `values`."""
     diurnal: Diurnal = Diurnal()
-    models: list[ModelChoice] | None = Field(None, min_length=1)
+    models: list[ModelChoice] | None = Field(
+        None,
+        min_length=1,
+        json_schema_extra={"x-presets": {**PRESETS}, "x-default-study": [*DEFAULT_STUDY]},
+    )
     """Presets by name, or composed models. Default: Sunada's five; with `values`, the first two."""
     holdout: Holdout | None = None
 

@@ -1,0 +1,87 @@
+// The models of a duration study: presets to tick, and a builder for any other.
+import { h } from "../dom.js";
+import { checkbox, checkedValues, field, fieldGrid, input, listed, select, selectFrom, valueOf } from "../fields.js";
+import { choices } from "../schema.js";
+
+const plain = (name) => name.replaceAll("_", " ");
+
+function describe({ form, covariates, threshold, distribution }) {
+  const pieces = [covariates && `with ${covariates.join(", ")}`, threshold && `regimes by ${threshold.on}`, distribution];
+  return pieces.some(Boolean) ? [form, ...pieces.filter(Boolean).map(plain)].join(" · ") : "The form alone";
+}
+
+function lacking({ covariates = [], threshold }, instrument) {
+  if (!instrument.has_quotes && (covariates.includes("spread") || threshold?.on === "mid_change")) return "Needs bid and ask quotes";
+  return !instrument.has_volume && covariates.some((name) => name.includes("volume")) ? "Needs volumes" : null;
+}
+
+export function modelPicker(schema) {
+  const { "x-presets": presets, "x-default-study": study } = schema.fieldsOf("DurationRequest").models;
+  const boxes = new Map(Object.entries(presets).map(([name, model]) =>
+    [name, checkbox("preset", name, { value: name, checked: study.includes(name) }, describe(model))]));
+  const built = new Set();
+  const builders = h("div", { class: "stack" });
+  const add = h("button", { class: "button", type: "button", onclick() {
+    const builder = modelBuilder(schema, () => { built.delete(builder); builder.element.remove(); add.focus(); });
+    built.add(builder);
+    builders.append(builder.element);
+    builder.element.querySelector("select").focus();
+  } }, "Build a model");
+  const group = (title, names) => h("fieldset", {}, h("legend", {}, title), h("div", { class: "presets" }, names.map((name) => boxes.get(name))));
+  const element = h("section", { class: "card stack" },
+    h("div", { class: "row spread" }, h("h2", {}, "Models"), add),
+    group("The default study", study),
+    group("Other presets", [...boxes.keys()].filter((name) => !study.includes(name))),
+    builders);
+  return {
+    element,
+    suit(instrument) {
+      for (const [name, box] of boxes) {
+        const lack = lacking(presets[name], instrument);
+        box.querySelector("input").disabled = Boolean(lack);
+        box.querySelector("small").textContent = lack ?? describe(presets[name]);
+      }
+    },
+    read() {
+      const models = [...checkedValues(element, "preset"), ...[...built].map((builder) => builder.read())];
+      if (!models.length) throw new Error("Tick a preset, or build a model.");
+      return models;
+    },
+  };
+}
+
+function modelBuilder(schema, onRemove) {
+  const [model, threshold] = ["Model", "Threshold"].map(schema.fieldsOf);
+  const lags = (name, n) => input(name, { type: "number", required: true, value: model.order.default[n], min: model.order.prefixItems[n].minimum, max: model.order.prefixItems[n].maximum });
+  const regimesBy = select("on", [["", "None"], ...choices(threshold.on)]);
+  const byDuration = [
+    field("Regimes", input("regimes", { type: "number", placeholder: 2 }), "Their cut points are estimated."),
+    field("Cut points", input("at", { pattern: " *\\d*\\.?\\d+( *, *\\d*\\.?\\d+)* *" }), "Or fix them, as in `0.5, 1.5`."),
+  ];
+  const showCuts = () => byDuration.forEach((box) => (box.hidden = box.querySelector("input").disabled = regimesBy.value !== "duration"));
+  regimesBy.addEventListener("change", showCuts);
+  showCuts();
+  const element = h("div", { class: "stack divided", role: "group", "aria-label": "Built model" },
+    h("div", { class: "row spread" }, h("h3", {}, "Built model"), h("button", { class: "button quiet", type: "button", onclick: onRemove }, "Remove")),
+    fieldGrid(
+      field("Form", selectFrom("form", model.form)),
+      field("Distribution", select("distribution", [["", "Default"], ...choices(model.distribution)])),
+      field("α lags", lags("p", 0)), field("β lags", lags("q", 1)),
+      field("Likelihood", selectFrom("likelihood", model.likelihood), "Presets use `density`: untick them to use `interval`."),
+      field("Name", input("name", { placeholder: "From its pieces" })),
+      field("Regimes by", regimesBy), byDuration),
+    h("fieldset", {}, h("legend", {}, "Covariates"), h("div", { class: "row loose" }, choices(model.covariates).map((value) => checkbox("covariate", value, { value })))),
+    checkbox("restart", "Restart at each session's open"));
+  const value = (name) => valueOf(element, name);
+  function read() {
+    const at = listed(value("at"))?.map(Number);
+    const regimes = value("regimes") ?? (value("on") === "duration" && !at ? 2 : undefined);
+    return {
+      name: value("name"), form: value("form"), order: [value("p"), value("q")],
+      covariates: checkedValues(element, "covariate"),
+      threshold: value("on") && { on: value("on"), at, regimes },
+      distribution: value("distribution"), likelihood: value("likelihood"), restart: value("restart"),
+    };
+  }
+  return { element, read };
+}
