@@ -20,7 +20,8 @@ export const fixed = (value, decimals = 0) =>
 
 export const pValue = (p) => (p != null && p < 0.001 ? "< 0.001" : fixed(p, 3));
 
-export const percent = (share) => (share == null ? NONE : `${fixed(100 * share, 1)} %`);
+export const percent = (share, decimals = 1) =>
+  share == null ? NONE : `${fixed(100 * share, decimals)} %`;
 
-export const interval = (low, high) =>
-  low == null && high == null ? NONE : `${figure(low)} to ${figure(high)}`;
+export const interval = (low, high, digits) =>
+  low == null && high == null ? NONE : `${figure(low, digits)} to ${figure(high, digits)}`;

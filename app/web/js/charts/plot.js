@@ -55,16 +55,16 @@ function line({ label, token, shape, width = 1.75, opacity = 1, dashed, area, sp
 }
 
 function scale({ log, range }) {
-  const padded = (_chart, low, high) => (low > 0 ? [low / 1.15, high * 1.15] : [0.1, 10]);
+  const padded = (_chart, low, high) => (low > 0 ? [low / 1.2, high * 1.2] : [0.1, 10]);
   if (log) return { time: false, distr: 3, range: range ?? padded };
   return { time: false, ...(range && { range }) };
 }
 
 function legend(keys) {
   const named = new Map(keys.filter((key) => key.label).map((key) => [key.label, key]));
-  return [...named.values()].map(({ label, token, dashed, opacity = 1 }) => {
-    const look = `${dashed ? " dashed" : ""}${opacity < 0.7 ? " faint" : ""}`;
-    return h("span", { class: `chart-key key-${token}${look}` }, label);
+  return [...named.values()].map(({ label, token, shape, dashed, opacity = 1 }) => {
+    const look = shape ?? (dashed ? "dashed" : opacity < 0.7 ? "faint" : "");
+    return h("span", { class: `chart-key key-${token} ${look}` }, label);
   });
 }
 

@@ -30,14 +30,14 @@ function chainCharts(parameter, rows, signal) {
     data: [rows.map((row) => row.draw), draws],
     series: [{ label, token: "series-1", width: 0.6 }],
     x: { read: (draw) => `Draw ${fixed(draw)}` },
-    y: { options: { size: 64 } },
+    y: { options: { size: 64, space: 18 } },
   };
   const shape = {
     description: `Posterior density of ${label}`,
     height: 140,
     data: density(draws, parameter.sd),
     series: [{ label: "Density", token: "series-1", area: true }],
-    x: { read: figure },
+    x: { read: figure, options: { space: 48 } },
     y: { options: { show: false }, range: (_chart, _low, high) => [0, 1.05 * high] },
   };
   return h("div", { class: "result-chain" }, plot(trace, signal), plot(shape, signal));

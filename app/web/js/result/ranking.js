@@ -31,7 +31,8 @@ function verdict(result) {
   return `${best.name} fits best. ${margin}, ${leadOf(gap)} lead.`;
 }
 
-export function ranking(result) {
+/** `remarks` are sentences that qualify the verdict. */
+export function ranking(result, remarks) {
   const fits = inOrder(result);
   const ranked = (fit) => result.ranking.includes(fit.name);
   const gap = (fit) => (ranked(fit) ? scoreOf(result, fit) - scoreOf(result, fits[0]) : null);
@@ -52,7 +53,8 @@ export function ranking(result) {
     ["Fit", state, "text"],
   ];
   const sentence = h("p", { class: "result-verdict" }, verdict(result));
-  return card("Ranking", null, sentence, table(fields, fits));
+  const caveat = remarks.length > 0 && h("p", { class: "result-trust" }, remarks.join(" "));
+  return card("Ranking", null, sentence, caveat, table(fields, fits));
 }
 
 /** Every warning of the analysis and its fits. One that several fits share stands once. */

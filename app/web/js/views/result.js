@@ -10,8 +10,12 @@ import { posterior } from "../result/posterior.js";
 import { inOrder, ranking, ratioTests, warnings } from "../result/ranking.js";
 import { follow, noResult, unfinished } from "../result/status.js";
 
-// A kind gives `summary(analysis)`: [name, value] pairs; `comparisons(result)`: cards on all fits;
-// `sections({analysis, path, fit, signal})`: cards on one fit; `tables(analysis)`: its downloads.
+// A kind gives:
+//   summary(analysis)                        [name, value] pairs under the title
+//   trust(result)                            sentences under the verdict
+//   comparisons(result)                      cards on all fits
+//   sections({analysis, path, fit, signal})  cards on one fit
+//   tables(analysis)                         its downloads
 const KINDS = { duration };
 
 const stack = (...parts) => h("div", { class: "result-stack" }, ...parts.filter(Boolean));
@@ -100,7 +104,7 @@ export async function render(root, { params, query }, signal) {
   const { result, request } = analysis;
   const body = result
     ? [
-        ranking(result),
+        ranking(result, KINDS[request.kind].trust(result)),
         warnings(result),
         ...KINDS[request.kind].comparisons(result),
         ratioTests(result),

@@ -58,7 +58,7 @@ async function chart({ analysis, path, fit, signal }, offset) {
       token: TOKENS[weekdays.indexOf(weekday)],
       width: 2.25,
     })),
-    keys: [{ label: "Durations", token: "muted", opacity: 0.35 }],
+    keys: [{ label: "Durations", token: "muted", shape: "dots" }],
     under: scatter(dots),
     x: { label: "Time of day at the exchange", read: clock, options: { incrs: STEPS, values: labels } },
     y: {

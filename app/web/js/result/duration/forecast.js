@@ -27,10 +27,12 @@ async function content({ path, fit, signal }) {
   const figures = facts([
     ["Next duration, mean", `${figure(next.mean, 3)} s`],
     ["Median", `${figure(next.q50, 3)} s`],
-    ["90 % range", `${interval(next.q05, next.q95)} s`],
+    ["90 % range", `${interval(next.q05, next.q95, 3)} s`],
   ]);
   const share = rows.at(-1).runaway_share;
-  const runaway = `${percent(share)} of the paths run away by step ${rows.length}, so the mean is left out.`;
+  const runaway =
+    `The expected duration runs away on ${percent(share, 2)} of the simulated paths by step ` +
+    `${rows.length}. The mean is left out once one has.`;
   const caution = share > 0 ? [h("p", { class: "notice warn" }, runaway)] : [];
   return h("div", {}, figures, ...caution, plot(spec, signal));
 }

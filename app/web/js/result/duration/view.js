@@ -4,7 +4,7 @@ import { numberedSource, timedSource } from "../../charts/sources.js";
 import { zoomableSeries } from "../../charts/series.js";
 import { awaited, card, columns } from "../layout.js";
 import { diurnal } from "./diurnal.js";
-import { holdout, tests } from "./evidence.js";
+import { holdout, tests, trust } from "./evidence.js";
 import { FORECAST_STEPS, forecast } from "./forecast.js";
 import { residualCharts } from "./residuals.js";
 
@@ -30,21 +30,22 @@ function panels(request, fit) {
     height: 300,
     y: { label: request.values ? "Duration (log scale)" : "Seconds (log scale)", log: true },
     series: [
-      { field: "seconds", label: "Observed", token: "muted", width: 1, opacity: 0.35 },
+      { field: "seconds", label: "Observed", token: "muted", width: 1, opacity: 0.22 },
       { field: "expected_seconds", label: "Expected", token: "series-1", width: 1.25 },
       ...(hasCurve(request) ? [{ field: "factor", label: "Diurnal curve", token: "series-2" }] : []),
     ],
   };
+  const edge = { token: "series-2", width: 1, opacity: 0.45 };
   const psi = {
     title: "ψ, the log of the expected adjusted duration",
     description: "Posterior mean of ψ, with its 95 % band",
     height: 220,
-    y: { label: "ψ" },
-    band: [1, 2, "series-3"],
+    y: { label: "Log units" },
+    band: [1, 2, "series-2"],
     series: [
-      { field: "psi_q975", label: "95 % band", reads: "upper", token: "series-3", width: 0.5, opacity: 0.3 },
-      { field: "psi_q025", reads: "lower", token: "series-3", width: 0.5, opacity: 0.3 },
-      { field: "psi_mean", label: "Posterior mean", token: "series-3", width: 1 },
+      { ...edge, field: "psi_q975", label: "95 % band", reads: "upper" },
+      { ...edge, field: "psi_q025", reads: "lower" },
+      { field: "psi_mean", label: "Posterior mean", token: "series-1", width: 1 },
     ],
   };
   return fit.posterior ? [observed, psi] : [observed];
@@ -62,9 +63,9 @@ function series({ analysis: { request, result }, path, fit, signal }) {
 function sections(context) {
   const { request } = context.analysis;
   return [
-    tests(context.fit),
     series(context),
     byClock(request) && hasCurve(request) && diurnal(context),
+    tests(context.fit),
     context.fit.diagnostics && columns(...residualCharts(context)),
     byClock(request) && forecast(context),
   ];
@@ -76,4 +77,6 @@ const tables = ({ request }) => [
   ...(byClock(request) ? [["Forecast", "forecast", { steps: FORECAST_STEPS }]] : []),
 ];
 
-export const duration = { summary, comparisons: (result) => [holdout(result)], sections, tables };
+const comparisons = (result) => [holdout(result)];
+
+export const duration = { summary, trust, comparisons, sections, tables };
