@@ -36,6 +36,7 @@ export async function showView() {
     if (!signal.aborted) await render(root, { params, query: new URLSearchParams(search) }, signal);
   } catch (error) {
     if (signal.aborted) return;
+    leaving.abort();
     if (!error.detail) console.error(error);
     const locked = error.status === 401;
     const retry = h("button", { class: "button primary", onclick: showView }, locked ? "Enter a key" : "Try again");

@@ -18,7 +18,7 @@ export function instrumentList(instruments, signal) {
     ["Days", (row) => h("button", { class: "link", "aria-label": `${counted(row.days, "day")} of ${row.id}`, onclick: () => showDays(row, signal) }, counted(row.days, "day")), "num"],
     ["First", (row) => stamp(row, row.first), "num wide"],
     ["Last", (row) => stamp(row, row.last), "num"],
-    ["Clock", (row) => row.timezone, "muted"],
+    ["Clock", (row) => row.timezone, "muted num"],
     [h("span", { class: "unseen" }, "Action"), (row) => row.has_ticks && h("a", { href: `#/new?${new URLSearchParams({ instrument: row.id })}` }, "Analyse"), "num"],
   ];
   function show(text) {

@@ -47,7 +47,7 @@ function form(schema, instruments, query) {
     fieldGrid(
       field("From", input("from", { type: "date" }), "Empty: the first day."),
       field("To", input("to", { type: "date" }), "Empty: the last day."),
-      field("Sessions", input("sessions", { placeholder: "Automatic" }), "Such as `09:00-11:30, 12:30-15:00`, or `day`, `night`, `all`."),
+      field("Sessions", input("sessions", { placeholder: "Automatic" }), "Spans like `09:00-11:30`, or `day`, `night` or `all`."),
       field("Hold-out days", input("holdout", { type: "number", min: 0, placeholder: "None" }), "The last days, kept out of the fit to score it.")),
     finerPoints(schema));
   const value = (name) => valueOf(sample, name);

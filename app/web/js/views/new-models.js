@@ -1,13 +1,12 @@
 // The models of a duration study: presets to tick, and a builder for any other.
 import { h } from "../dom.js";
 import { checkbox, checkedValues, field, fieldGrid, input, listed, select, selectFrom, valueOf } from "../fields.js";
+import { words } from "../format.js";
 import { choices } from "../schema.js";
 
-const plain = (name) => name.replaceAll("_", " ");
-
-function describe({ form, covariates, threshold, distribution }) {
-  const pieces = [covariates && `with ${covariates.join(", ")}`, threshold && `regimes by ${threshold.on}`, distribution];
-  return pieces.some(Boolean) ? [form, ...pieces.filter(Boolean).map(plain)].join(" · ") : "The form alone";
+function describe({ covariates, threshold, distribution }) {
+  const pieces = [covariates?.join(", "), threshold && `regimes by ${threshold.on}`, `${distribution ?? "exponential"} errors`];
+  return words(pieces.filter(Boolean).join(" · "));
 }
 
 function lacking({ covariates = [], threshold }, instrument) {
@@ -16,9 +15,10 @@ function lacking({ covariates = [], threshold }, instrument) {
 }
 
 export function modelPicker(schema) {
-  const { "x-presets": presets, "x-default-study": study } = schema.fieldsOf("DurationRequest").models;
-  const boxes = new Map(Object.entries(presets).map(([name, model]) =>
-    [name, checkbox("preset", name, { value: name, checked: study.includes(name) }, describe(model))]));
+  const { models } = schema.fieldsOf("DurationRequest");
+  const { "x-presets": presets, "x-default-study": study } = models;
+  const boxes = new Map(choices(models).map((name) =>
+    [name, checkbox("preset", name, { value: name, checked: study.includes(name) }, describe(presets[name]))]));
   const built = new Set();
   const builders = h("div", { class: "stack" });
   const add = h("button", { class: "button", type: "button", onclick() {
@@ -43,9 +43,9 @@ export function modelPicker(schema) {
       }
     },
     read() {
-      const models = [...checkedValues(element, "preset"), ...[...built].map((builder) => builder.read())];
-      if (!models.length) throw new Error("Tick a preset, or build a model.");
-      return models;
+      const chosen = [...checkedValues(element, "preset"), ...[...built].map((builder) => builder.read())];
+      if (!chosen.length) throw new Error("Tick a preset, or build a model.");
+      return chosen;
     },
   };
 }
