@@ -40,9 +40,9 @@ function axis({ label, log, options }) {
   };
 }
 
-function line({ label, token, shape, width = 1.75, opacity = 1, dashed, area, spanGaps }) {
+function line({ label, token, shape, width = 1.75, opacity = 1, dashed, area }) {
   const stroke = colour(token, opacity);
-  const series = { label, stroke, width, spanGaps, points: { show: false } };
+  const series = { label, stroke, width, points: { show: false } };
   if (dashed) series.dash = [5, 4];
   if (area) series.fill = colour(token, 0.15);
   if (shape === "bars") {

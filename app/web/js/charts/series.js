@@ -26,8 +26,11 @@ function panelChart(panel, rows, source, onSelect, signal) {
   const values = (_chart, places) => source.ticks(places.map((place) => rows[place]));
   const shown = (value) => (panel.y.log && !(value > 0) ? null : value);
   const columns = panel.series.map(({ field }) => rows.map((row) => shown(row[field])));
+  // Ink piles up where rows crowd, so a line that `fades` is paler the more of them there are.
+  const opacity = Math.min(0.65, 10 / Math.sqrt(rows.length));
   const spec = {
     ...panel,
+    series: panel.series.map((line) => (line.fades ? { ...line, opacity } : line)),
     data: [rows.map((_, index) => index), ...columns],
     x: { read: (place) => source.name(rows[place]), options: { splits, values, size: 44 } },
     onSelect,

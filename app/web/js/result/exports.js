@@ -2,6 +2,7 @@
 import { curlFor, download, post } from "../api.js";
 import { h } from "../dom.js";
 import { card, failure } from "./layout.js";
+import { unfinished } from "./status.js";
 
 /** A button that cannot be pressed twice at once, and tells `outcome` of a failure. */
 function action(label, outcome, act) {
@@ -16,7 +17,8 @@ function action(label, outcome, act) {
   return button;
 }
 
-export function requestActions({ request }, outcome) {
+export function requestActions(analysis, outcome) {
+  const { request } = analysis;
   async function copy() {
     const command = curlFor("POST", "/v1/analyses", request);
     // The clipboard is closed to a page served over plain HTTP from another machine.
@@ -29,8 +31,8 @@ export function requestActions({ request }, outcome) {
   async function again() {
     location.hash = `#/analyses/${(await post("/v1/analyses", request)).id}`;
   }
-  const buttons = [action("Copy as curl", outcome, copy), action("Fit again", outcome, again)];
-  return h("div", { class: "result-actions" }, ...buttons);
+  const repeat = !unfinished(analysis) && action("Fit again", outcome, again);
+  return h("div", { class: "result-actions" }, action("Copy as curl", outcome, copy), repeat);
 }
 
 /** `tables` are [label, route, query] of the fit's rows, beside those that every kind has. */

@@ -17,7 +17,7 @@ const leadOf = (gap) => (gap < 6 ? "a modest" : gap < 10 ? "a strong" : "a decis
 function verdict(result) {
   const [best, next] = inOrder(result);
   const criterion = result.criterion.toUpperCase();
-  if (!result.ranking.length) return "No model converged, so none is ranked. See the warnings.";
+  if (!result.ranking.length) return "No model converged. The warnings say why.";
   if (result.ranking.length === 1) {
     const only = next ? "that could be ranked" : "fitted";
     return `${best.name} is the only model ${only}, so there is nothing to compare it with.`;

@@ -30,7 +30,7 @@ function panels(request, fit) {
     height: 300,
     y: { label: request.values ? "Duration (log scale)" : "Seconds (log scale)", log: true },
     series: [
-      { field: "seconds", label: "Observed", token: "muted", width: 1, opacity: 0.22 },
+      { field: "seconds", label: "Observed", token: "muted", width: 1, fades: true },
       { field: "expected_seconds", label: "Expected", token: "series-1", width: 1.25 },
       ...(hasCurve(request) ? [{ field: "factor", label: "Diurnal curve", token: "series-2" }] : []),
     ],
