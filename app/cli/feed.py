@@ -33,6 +33,7 @@ class Feed:
         self._series = default_stream(path)
         self._batch_bytes = BATCH_BYTES
         self._said = ""
+        self._vetted = False
         self.offset: int | None = None  # None until the service has been asked
         self._head = self._tail = b""
         self._rowless = b""  # lines past the offset in which the service found no trade
@@ -47,6 +48,8 @@ class Feed:
 
     def step(self) -> dict[str, Any] | None:
         """Sends one batch at most, and gives its report if it was stored."""
+        if not self._vetted:
+            self._vet_options()
         if not self.file.open():
             self._say("does not exist yet. Waiting for it.")
             return None
@@ -64,6 +67,15 @@ class Feed:
             self.file.close()
             self.offset = self._short_at = None
         return report
+
+    def _vet_options(self) -> None:
+        """A wrong option or key shows now, and not hours later with the first trade."""
+        try:
+            self._service.send_batch(self.stream, 0, b"", self._options | {"dry_run": True})
+        except TickdurError as error:
+            if error.code not in ("no_rows_yet", "empty_file", "stream_mismatch"):
+                raise
+        self._vetted = True
 
     def _send(self) -> dict[str, Any] | None:
         unsent = self._unsent()

@@ -225,3 +225,9 @@ def test_the_rest_of_a_file_rotated_unseen_can_be_sent_later(tickdur, service, f
     run = tickdur("upload", old, "--url", service.base_url, "--stream", default_stream(file))
     assert run.returncode == 0, run.stderr
     assert_stored(service, name, rows(0, 30) + rows(0, 8, day=5))
+
+
+def test_a_wrong_option_shows_before_the_file_exists(service, follow):
+    follower = follow(service.base_url, "--timezone", "Mars/Olympus")
+    follower.says("not a time zone")
+    assert follower.wait(60) == 1
