@@ -41,6 +41,10 @@ class Estimation:
         return len(self.likelihood.parameters) + len(self.profiled)
 
     @property
+    def height(self) -> float:
+        return self.estimate.log_likelihood if self.estimate else -np.inf
+
+    @property
     def point(self) -> Floats | None:
         """What series and forecasts use, on the working scale: the posterior mean, else ML."""
         if self.chain:
@@ -57,6 +61,15 @@ def by_likelihood(name: str, likelihood: Likelihood, starts: Callable[[], Floats
     if estimate and estimate.covariance is not None:
         robust = sandwich(likelihood, estimate.theta, estimate.covariance)
     return Estimation(name, likelihood, estimate, robust, time.perf_counter() - began)
+
+
+def or_better(fitted: Estimation, start: Floats | None) -> Estimation:
+    """`fitted`, unless a climb from `start` ends higher."""
+    if start is None:
+        return fitted
+    again = by_likelihood(fitted.name, fitted.likelihood, lambda: start[None])
+    best = max(fitted, again, key=lambda each: each.height)
+    return replace(best, seconds=fitted.seconds + again.seconds, profiled=fitted.profiled)
 
 
 def with_posterior(

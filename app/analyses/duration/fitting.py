@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from app.analyses.duration.models import Model
-from app.analyses.estimation import Estimation, by_likelihood
+from app.analyses.estimation import Estimation, by_likelihood, or_better
 from app.analyses.results import RatioTest
 from app.analyses.stages import Stages
 from app.econometrics.arrays import Floats
@@ -34,11 +34,8 @@ def fit_all(
         if model.estimates_cuts:
             fitted = _with_best_cuts(fitted)
         for smaller in done.values():
-            if (
-                _height(smaller) > _height(fitted)
-                and (start := _embed(smaller, fitted)) is not None
-            ):
-                fitted = _or_better(fitted, start)
+            if smaller.height > fitted.height:
+                fitted = or_better(fitted, _embed(smaller, fitted))
         done[model.name] = fitted
     return [done[model.name] for model in models]
 
@@ -53,7 +50,7 @@ def ratio_tests(models: Sequence[Model], fitted: Sequence[Estimation]) -> list[R
             continue
         df = large.size - small.size
         on_bound = bool((point == large.likelihood.bounds[0]).any())
-        statistic, p_value = ratio_test(_height(small), _height(large), df, on_bound=on_bound)
+        statistic, p_value = ratio_test(small.height, large.height, df, on_bound=on_bound)
         # Under the smaller model a cut point has no true value, and χ² does not hold.
         valid = not (small.profiled or large.profiled)
         tests.append(
@@ -88,17 +85,7 @@ def _with_best_cuts(fitted: Estimation) -> Estimation:
     )
 
 
-def _or_better(fitted: Estimation, start: Floats) -> Estimation:
-    again = by_likelihood(fitted.name, fitted.likelihood, partial(np.atleast_2d, start))
-    best = max(fitted, again, key=_height)
-    return replace(best, seconds=fitted.seconds + again.seconds, profiled=fitted.profiled)
-
-
 def _embed(small: Estimation, large: Estimation) -> Floats | None:
     if small.estimate is None:
         return None
     return embed(likelihood_of(small), small.estimate.theta, likelihood_of(large))
-
-
-def _height(fitted: Estimation) -> float:
-    return fitted.estimate.log_likelihood if fitted.estimate else -np.inf

@@ -112,6 +112,10 @@ def log(x: Real) -> Real:
     return np.log(x)
 
 
+def sqrt(x: Real) -> Real:
+    return np.sqrt(x)
+
+
 def sign(x: Real) -> Real:
     return np.copysign(1.0, x)
 
@@ -161,6 +165,7 @@ _define(abs, 1, lambda builder, x: vector_call(builder, "fabs", x))
 _define(
     sign, 1, lambda builder, x: vector_call(builder, "copysign", x.type([1.0] * len(x.type)), x)
 )
+_define(sqrt, 1, lambda builder, x: vector_call(builder, "sqrt", x))
 _define(exp, 1, emit_exp)
 _define(log, 1, emit_log)
 

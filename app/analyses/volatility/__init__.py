@@ -1,0 +1,1 @@
+"""Volatility studies: from a request to fitted models of returns."""

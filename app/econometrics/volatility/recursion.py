@@ -1,0 +1,124 @@
+"""The loop behind every volatility model, and the one that scores what it leaves.
+
+`inputs` holds a block of rows for the time before a break, and another for the time after.
+"""
+
+from functools import cache
+
+from app.econometrics.arrays import Floats
+from app.econometrics.compiled.duals import Carrier
+from app.econometrics.compiled.kernel import Kernel
+from app.econometrics.compiled.lanes import exp, log, sign, sqrt
+from app.econometrics.volatility.distributions import MOST_CONSTANTS, Distribution
+from app.econometrics.volatility.forms import CARRY, DELTA, INTERCEPT, SIGN, SIZE, WEIGHTS, Form
+
+# The rows of a block: the mean's coefficients, the form's, and the distribution's constants.
+MU, AR, BY_SIGMA, BY_VARIANCE, FORM = range(5)
+CONSTANTS = FORM + 5
+BLOCK = CONSTANTS + MOST_CONSTANTS
+
+_ROWS = "f8[:, ::1]"
+
+
+@cache
+def recursion(form: Form, carrier: Carrier) -> Kernel:
+    view, terms_of = carrier.view, form.terms
+    logarithmic, long_memory = form.logarithmic, form.long_memory
+    seasonal = "delta" in form.coefficients
+
+    def run(
+        r: Floats,
+        before: Floats,  # the return before each
+        log_days: Floats,
+        mean: float,
+        mean_square: float,
+        after: int,
+        lags: int,
+        in_mean: bool,
+        inputs: Floats,
+        workspace: Floats,  # zeros: the terms and weights, then the news
+        out: Floats,  # z of each return, then ln σ of each
+    ) -> None:
+        terms, news = view(workspace, 0), view(workspace, WEIGHTS + lags)
+        z_out, log_sigma_out = view(out, 0), view(out, len(r))
+        mu = view(inputs, 0)[MU]
+        presample = mean_square - 2.0 * mean * mu + mu * mu
+        state = log(presample) if logarithmic else presample
+        # What the last return left: z and |z| if logarithmic, else e²·1[e < 0] and e².
+        signed, sized = 0.5 * presample, presample
+
+        for start, stop, first_row in ((0, after, 0), (after, len(r), BLOCK)):
+            if start == stop:
+                continue
+            c = view(inputs, first_row)
+            terms_of(view(inputs, first_row + FORM), terms, lags)
+            intercept, carry, by_size, by_sign = (
+                terms[INTERCEPT],
+                terms[CARRY],
+                terms[SIZE],
+                terms[SIGN],
+            )
+            usual_size = c[CONSTANTS] if logarithmic else 0.0 * mu
+            if start == 0 and logarithmic:
+                signed, sized = 0.0 * mu, usual_size
+            if start == 0 and long_memory:
+                for j in range(lags):
+                    news[j] = by_sign * signed + by_size * (sized - usual_size)
+
+            for t in range(start, stop):
+                latest = by_sign * signed + by_size * (sized - usual_size if logarithmic else sized)
+                if long_memory:
+                    now = t + lags - 1
+                    news[now] = latest
+                    # Two sums, so that neither waits on the other; the newest news comes last.
+                    even, odd = intercept, 0.0 * mu
+                    for j in range(lags - 1, 1, -2):
+                        even += terms[WEIGHTS + j] * news[now - j]
+                        odd += terms[WEIGHTS + j - 1] * news[now - j + 1]
+                    if lags % 2 == 0:
+                        odd += terms[WEIGHTS + 1] * news[now - 1]
+                    state = even + odd + terms[WEIGHTS] * latest
+                else:
+                    state = intercept + carry * state + latest
+
+                if logarithmic:
+                    log_sigma = 0.5 * state
+                    inverse = exp(-log_sigma)
+                else:
+                    stretch = exp(terms[DELTA] * log_days[t]) if seasonal else mu
+                    variance = state * stretch if seasonal else state
+                    log_sigma = 0.5 * log(variance)
+                    inverse = 1.0 / sqrt(variance)
+                e = r[t] - c[MU] - c[AR] * before[t]
+                if in_mean:
+                    sigma = 1.0 / inverse
+                    e -= (c[BY_SIGMA] + c[BY_VARIANCE] * sigma) * sigma
+                z = e * inverse
+                z_out[t], log_sigma_out[t] = z, log_sigma
+                if logarithmic:
+                    signed, sized = z, abs(z)
+                else:
+                    sized = e * e / stretch if seasonal else e * e
+                    signed = (0.5 - 0.5 * sign(e)) * sized
+
+    signature = f"void(f8[::1], f8[::1], f8[::1], f8, f8, i8, i8, b1, {_ROWS}, {_ROWS}, {_ROWS})"
+    return Kernel(f"{form.name}_{carrier.name}", f"the {form.name} recursion", signature, run)
+
+
+@cache
+def scoring(distribution: Distribution, carrier: Carrier) -> Kernel:
+    view, density = carrier.view, distribution.density
+
+    def run(after: int, inputs: Floats, path: Floats) -> None:
+        """Overwrites each z of the recursion's `path` with its return's log-likelihood."""
+        count = len(path) // 2
+        z, log_sigma = view(path, 0), view(path, count)
+        for t in range(count):
+            z[t] = (
+                density(z[t], view(inputs, CONSTANTS + (BLOCK if t >= after else 0))) - log_sigma[t]
+            )
+
+    name = distribution.name
+    return Kernel(
+        f"{name}_{carrier.name}", f"the {name} density", f"void(i8, {_ROWS}, {_ROWS})", run
+    )
