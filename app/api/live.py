@@ -26,6 +26,14 @@ router = APIRouter(prefix="/v1/analyses/{id}/live", tags=["Live"])
 _SPAN = r"[0-9]{1,6}(\.[0-9]{1,9})?"
 _LOOK_SECONDS = 0.5
 _KEEP_ALIVE_SECONDS = 15
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["message", "problem"]},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+        "retry": {"type": "integer"},
+    },
+}
 _AS_TEXT = {"schema": {"type": "string"}}
 
 
@@ -85,7 +93,7 @@ def get_live(
 @router.get(
     "/stream",
     response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": _AS_TEXT}}},
+    responses={200: {"content": {"text/event-stream": {"itemSchema": _EVENT}}}},
 )
 async def stream_live(
     question: Question,

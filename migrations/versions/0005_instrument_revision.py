@@ -9,7 +9,7 @@ down_revision = "0004"
 
 def upgrade() -> None:
     op.add_column(
-        "instruments", sa.Column("revision", sa.String, nullable=False, server_default="")
+        "instruments", sa.Column("revision", sa.String, nullable=False, server_default="first")
     )
 
 

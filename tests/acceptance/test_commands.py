@@ -53,7 +53,7 @@ def test_files_of_different_instruments_are_not_quietly_left_out(tickdur, tick_f
     ("options", "cause"),
     [
         (["--model", "garch\x1b[2J"], "garch"),
-        ([], "Give --sessions, such as 09:30-16:00"),
+        (["--sessions", "01:00-02:00"], "falls inside the sessions"),
         (["--model", "{oops"], "not valid JSON"),
         (["--timezone", "Mars/Olympus"], "Mars/Olympus"),
         (["--url", "no-scheme"], "--url"),

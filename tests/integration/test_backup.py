@@ -99,7 +99,9 @@ def test_a_backup_of_an_earlier_schema_is_upgraded(settings, file, target):
         back_up(old, file)
         restore(target, file)
         require_current_schema(target)
-        assert {name: rows for name, rows in contents(target).items() if rows} == contents(old)
+        restored = contents(target)
+        for name, rows in contents(old).items():
+            assert [{column: row[column] for column in rows[0]} for row in restored[name]] == rows
 
 
 def test_nothing_is_overwritten(database, enqueue, file):

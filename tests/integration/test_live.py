@@ -60,6 +60,10 @@ def fit(client, board):
     return fit
 
 
+def much_like(row):
+    return {k: pytest.approx(v, rel=1e-12) if isinstance(v, float) else v for k, v in row.items()}
+
+
 def get(client, path, **query):
     answer = client.get(path, params=query)
     assert answer.status_code == 200, answer.text
@@ -173,7 +177,7 @@ def test_probabilities_take_account_of_the_time_waited(client, fit, likelihood):
 
     send(client, day(5)[len(early) :])
     get(client, f"{path}/live")
-    assert get(client, f"{path}/live", as_of=last.isoformat()) == pytest.approx(fresh, rel=1e-12)
+    assert get(client, f"{path}/live", as_of=last.isoformat()) == much_like(fresh)
     shut = get(client, f"{path}/live", as_of="2024-03-05T12:00:00Z")
     assert (shut["trading"], shut["p_within_5s"]) == (False, None)
     assert "Outside trading hours" in shut["note"]
@@ -202,7 +206,7 @@ def test_changed_later_ticks_are_followed_and_changed_fitted_ones_are_a_conflict
     newest = send(client, day(6))
     assert get(client, f"{path}/live") != before
     client.delete(f"/v1/uploads/{newest}")
-    assert get(client, f"{path}/live") == pytest.approx(before, rel=1e-12)
+    assert get(client, f"{path}/live") == much_like(before)
     send(client, day(4)[100:200:2], on_overlap="replace")
     assert client.get(f"{path}/live").json()["code"] == "ticks_replaced"
     client.delete(f"/v1/uploads/{fitted}")
@@ -216,9 +220,9 @@ def test_the_stream_and_the_csv_give_the_same_row(client, fit):
     row = get(client, f"{path}/live")
     events = client.get(f"{path}/live/stream", params={"seconds": 0})
     assert events.headers["content-type"].startswith("text/event-stream")
-    assert json.loads(events.text.split("data: ")[1]) == pytest.approx(row, rel=1e-12)
+    assert json.loads(events.text.split("data: ")[1]) == much_like(row)
     table = pl.read_csv(client.get(f"{path}/live", params={"format": "csv"}).content)
-    assert table.rows(named=True) == [pytest.approx(row, rel=1e-12)]
+    assert table.rows(named=True) == [much_like(row)]
     by_day, _ = fit("acd", diurnal={"by": "day"})
     assert client.get(f"{by_day}/live").json()["code"] == "no_curve_for_new_days"
 

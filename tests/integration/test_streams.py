@@ -115,9 +115,9 @@ def test_rows_and_offset_commit_together(client, monkeypatch):
 
     batch(client, FIRST, 0)
     advance = streams.advance_stream
-    with monkeypatch.context() as patch, pytest.raises(RuntimeError):
+    with monkeypatch.context() as patch:
         patch.setattr(streams, "advance_stream", fail)
-        batch(client, SECOND, len(FIRST))
+        assert batch(client, SECOND, len(FIRST)).status_code == 500
     assert batch(client, SECOND, len(FIRST), dry_run=True).status_code == 200
     assert ticks_of(client) == BOTH[:2]
     assert batch(client, SECOND, len(FIRST)).status_code == 201

@@ -141,7 +141,8 @@ def test_a_name_stays_text(client, name):
 
 def test_a_file_name_reaches_no_path_header_or_log(client, whole, tmp_path, caplog):
     caplog.set_level(logging.INFO)
-    name = "../../escaped\r\nX-Forged: 1\x1b[2J\0.csv"
+    name = "../../escaped\r\nX-Forged: 1\x1b[2J.csv"
+    assert send(client, HEADER + lines((5, 2)), filename=f"{name}\0").status_code == 422
     answer = send(client, HEADER + lines((5, 2)), filename=name)
     assert (answer.json()["filename"], "x-forged" in answer.headers) == (name, False)
     assert list(tmp_path.rglob("escaped*")) == []

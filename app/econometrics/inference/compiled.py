@@ -1,4 +1,4 @@
-"""A likelihood whose kernels are written once, and run on duals for scores and on lanes for draws."""
+"""A likelihood whose kernels are written once: on duals they give scores, on lanes draws."""
 
 from abc import abstractmethod
 

@@ -48,7 +48,7 @@ instruments = Table(
     Column("timezone", String, nullable=False),
     Column("calendar", String),
     # Changes whenever ticks are removed, or put before the newest. An append leaves it alone.
-    Column("revision", String, nullable=False, server_default=""),
+    Column("revision", String, nullable=False, server_default="first"),
 )
 
 chunks = Table(
