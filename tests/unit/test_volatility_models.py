@@ -1,5 +1,7 @@
 """Every volatility form, mean and distribution against its equation."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import integrate, signal, special, stats
@@ -30,10 +32,7 @@ CASES = [
 
 def over_the_line(function, kinks=(0.0,)):
     ends = [-np.inf, *sorted(kinks), np.inf]
-    return sum(
-        integrate.quad(function, *pair, epsabs=1e-11)[0]
-        for pair in zip(ends, ends[1:], strict=False)
-    )
+    return sum(integrate.quad(function, *pair, epsabs=1e-11)[0] for pair in pairwise(ends))
 
 
 @pytest.mark.parametrize(("name", "shape"), SHAPES)

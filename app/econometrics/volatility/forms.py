@@ -44,7 +44,7 @@ def gjr(c: Real, terms: Real, lags: int) -> None:
 
 @register_jitable
 def garch_seasonal(c: Real, terms: Real, lags: int) -> None:
-    """σ² = n^δ·(ω + n′^−δ·(α e′² + β σ′²)) (Noh, Engle and Kane 1994)."""
+    """σ² = n^δ·(ω + n′^−δ·(α e′² + β σ′²)), after Mitsui."""
     terms[INTERCEPT], terms[SIZE], terms[CARRY], terms[DELTA] = c[0], c[1], c[2], c[3]
 
 
