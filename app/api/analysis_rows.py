@@ -4,13 +4,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.analyses.rows import DiurnalRow, DrawRow, ForecastRow, ParameterRow, SeriesRow
+from app.analyses.kinds import AnyForecastRow, AnySeriesRow
+from app.analyses.rows import DiurnalRow, DrawRow, ParameterRow
+from app.analyses.tables import Outlook
 from app.api.analyses import Reference
 from app.api.dependencies import DatabaseDep
 from app.api.live import FollowerDep
 from app.api.paging import DEFAULT_LIMIT, LIST_RESPONSES, PageDep, SeriesPageDep
 from app.api.window import thin
-from app.jobs.outcomes import read_forecast, read_rows
+from app.jobs.outcomes import read_forecast, read_rows, read_series
 
 router = APIRouter(prefix="/v1/analyses/{id}", tags=["Results"], responses=LIST_RESPONSES)
 
@@ -46,18 +48,19 @@ def list_diurnal_factors(
     return page.of_frame(thin(rows, points, "factor") if points else rows, timezone)
 
 
-@router.get("/series", response_model=list[SeriesRow])
+@router.get("/series", response_model=list[AnySeriesRow])
 def list_series(
     id: Reference,
     database: DatabaseDep,
     follower: FollowerDep,
     page: SeriesPageDep,
     model: ModelName = None,
-    extend: Annotated[bool, Query(description="Run on over the ticks stored since.")] = False,
+    extend: Annotated[bool, Query(description="Durations: run on over newer ticks.")] = False,
 ) -> Response:
-    """Each duration beside what the model expected. Times are on the exchange's clock."""
-    rows = follower.series(id, model) if extend else read_rows(database, id, "series", model)
-    return page.of_series(*rows, peaks="seconds")
+    """Each duration or return beside what the model expected, on the exchange's clock."""
+    if extend:
+        return page.of_series(*follower.series(id, model), peaks="seconds")
+    return page.of_series(*read_series(database, id, model))
 
 
 @router.get("/draws", response_model=list[DrawRow])
@@ -68,13 +71,17 @@ def list_draws(
     return page.of_frame(*read_rows(database, id, "draws", model))
 
 
-@router.get("/forecast", response_model=list[ForecastRow])
+@router.get("/forecast", response_model=list[AnyForecastRow])
 def list_forecast(
     id: Reference,
     database: DatabaseDep,
     page: PageDep,
     steps: Annotated[int, Query(ge=1, le=MAX_STEPS, description="How far to look ahead.")] = 10,
     model: ModelName = None,
+    level: Annotated[
+        float | None,
+        Query(gt=0.5, le=0.999, description="Volatility: of the value at risk. Default: 0.99."),
+    ] = None,
 ) -> Response:
-    """The durations that follow the sample's last event, in seconds. Every call gives the same."""
-    return page.of_frame(read_forecast(database, id, model, steps))
+    """The durations, in seconds, or returns that follow the sample. Every call gives the same."""
+    return page.of_frame(read_forecast(database, id, Outlook(model, steps, level)))

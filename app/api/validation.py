@@ -51,6 +51,8 @@ def _message(error: Mapping[str, Any], path: str, known: Iterable[str]) -> str:
         return f"The body is not valid JSON: {error['ctx']['error']} at offset {error['loc'][-1]}."
     if not path and (error["type"] == "missing" or isinstance(error.get("input"), bytes)):
         return _NOT_JSON
+    if error["type"] == "unknown_kind":
+        return f"{error['msg']}, not {error['input']['kind']!r:.60}."
     if error["type"] == "extra_forbidden":
         return f"Unknown field {path!r}. {_suggest(str(error['loc'][-1]), known)}"
     if error["type"] == "missing":
@@ -66,8 +68,12 @@ def _locate(error: Mapping[str, Any], body_type: Any) -> tuple[str, set[str]]:
     where, *steps = error["loc"]
     if where != "body":
         return ".".join(map(str, steps)), set()
+    if error["type"] == "unknown_kind":
+        return "kind", set()
     named_last = error["type"] in ("extra_forbidden", "missing")
     models, path, known = list(_models_in(body_type)), "", set[str]()
+    if steps and (chosen := [model for model in models if steps[0] in _kinds_of(model)]):
+        models, steps = chosen, steps[1:]
     for number, step in enumerate(steps, 1):
         fields = [
             (field.alias or name, field.annotation)
@@ -81,6 +87,11 @@ def _locate(error: Mapping[str, Any], body_type: Any) -> tuple[str, set[str]]:
             path += f".{step}"
             models = [model for name, kind in fields if name == step for model in _models_in(kind)]
     return path.removeprefix("."), known
+
+
+def _kinds_of(model: type[BaseModel]) -> tuple[str, ...]:
+    field = model.model_fields.get("kind")
+    return get_args(field.annotation) if field else ()
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -11,8 +11,9 @@ _RETRY_SECONDS = 5
 
 
 def refuse_oversized(request: AnalysisRequest, sample_size: int, settings: Settings) -> None:
+    models = getattr(request, "models", None) or ()
     asked = (
-        ("models", len(request.models or ()), settings.max_models, "Split the analysis"),
+        ("models", len(models), settings.max_models, "Split the analysis"),
         ("draws", request.mcmc.draws if request.mcmc else 0, settings.max_draws, "Ask for fewer"),
         ("sample_size", sample_size, settings.max_sample_size, "Narrow the sample"),
     )

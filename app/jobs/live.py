@@ -14,8 +14,10 @@ from app.analyses.duration.live.checkpoint import Checkpoint
 from app.analyses.duration.live.outlook import outlook
 from app.analyses.duration.live.source import refuse_if_replaced
 from app.analyses.duration.live.tracking import Tracker
+from app.analyses.duration.request import DurationRequest
+from app.analyses.duration.result import DurationResult
 from app.analyses.duration.tables import extended_series
-from app.analyses.kinds import parse_request, read_table
+from app.analyses.kinds import not_offered, read_table
 from app.errors import Invalid
 from app.jobs.outcomes import load_table, succeeded
 from app.store import analyses
@@ -88,13 +90,16 @@ class Follower:
         self, connection: Connection, reference: str, model: str | None
     ) -> tuple[tuple[str, str | None], _Followed]:
         analysis, result = succeeded(connection, reference)
+        if not isinstance(result, DurationResult):
+            raise not_offered("Running a fit forward, by `live` or `extend`,", result)
         key = analysis.id, model
         with self._lock:
             followed = self._followed.get(key)
         if followed is None:
             state = analyses.find_state(connection, analysis.id) or {}
             load = partial(load_table, connection, analysis.id)
-            tracker = Tracker.of(parse_request(analysis.request), result, state, load, model)
+            request = DurationRequest.model_validate(analysis.request)
+            tracker = Tracker.of(request, result, state, load, model)
             source = state["source"]
             followed = _rewound(_Followed(tracker, source, source["revision"], tracker.origin, 0))
         revision = revision_of(connection, followed.tracker.instrument)

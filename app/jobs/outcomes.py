@@ -12,12 +12,13 @@ from app import __version__
 from app.analyses.kinds import (
     AnalysisResult,
     forecast_rows,
+    kind_of,
     parse_request,
     parse_result,
     read_table,
     run_analysis,
 )
-from app.analyses.tables import TableName
+from app.analyses.tables import Outlook, TableName
 from app.errors import Conflict, NotFound
 from app.jobs.attempts import Success
 from app.jobs.submissions import request_columns, resolve
@@ -53,9 +54,17 @@ def read_rows(
     return rows, analysis.timezone or "UTC"
 
 
-def read_forecast(
-    database: Database, reference: str, model: str | None, steps: int
-) -> pl.DataFrame:
+def read_series(
+    database: Database, reference: str, model: str | None
+) -> tuple[pl.DataFrame, str, str]:
+    """The same for `series`, and the column whose peaks thinning keeps."""
+    with database.read() as connection:
+        analysis, result = succeeded(connection, reference)
+        rows = read_table("series", model, result, partial(load_table, connection, analysis.id))
+    return rows, analysis.timezone or "UTC", kind_of(result).peaks
+
+
+def read_forecast(database: Database, reference: str, outlook: Outlook) -> pl.DataFrame:
     with database.read() as connection:
         analysis, result = succeeded(connection, reference)
         state = analyses.find_state(connection, analysis.id)
@@ -67,7 +76,7 @@ def read_forecast(
         with database.read() as connection:
             return load_table(connection, analysis.id, name)
 
-    return forecast_rows(parse_request(analysis.request), result, state, load, model, steps)
+    return forecast_rows(parse_request(analysis.request), result, state, load, outlook)
 
 
 def succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, AnalysisResult]:

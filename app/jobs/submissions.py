@@ -23,12 +23,13 @@ _LATEST = "latest:"
 
 
 def request_columns(request: AnalysisRequest) -> dict[str, Any]:
+    document = request.model_dump(mode="json", by_alias=True)
     return {
-        "kind": request.kind,
-        "instrument": request.instrument,
+        "kind": document["kind"],
+        "instrument": document.get("instrument"),
         "label": request.label,
         "method": request.method,
-        "request": request.model_dump(mode="json", by_alias=True),
+        "request": document,
     }
 
 

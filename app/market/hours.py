@@ -24,6 +24,12 @@ class Session:
         close = self.close - DAY if self.close > DAY else self.close
         return f"{_clock(self.open)}-{_clock(close)}"
 
+    def overlaps(self, other: "Session") -> bool:
+        return any(
+            self.open < other.close + shift and other.open + shift < self.close
+            for shift in (-DAY, 0, DAY)
+        )
+
 
 @dataclass(frozen=True)
 class Era:

@@ -13,7 +13,7 @@ from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationResult
 from app.analyses.duration.tables import refuse_without_curve
 from app.analyses.duration.timetable import Timetable, coming_sittings
-from app.analyses.tables import Load, choose_fit
+from app.analyses.tables import Load, Outlook, choose_fit
 from app.econometrics.arrays import Flags, Floats, Integers
 from app.econometrics.duration.process import Process
 from app.econometrics.duration.simulation import (
@@ -22,7 +22,7 @@ from app.econometrics.duration.simulation import (
     rounded_up,
     stratified_errors,
 )
-from app.errors import Conflict
+from app.errors import Conflict, Invalid
 from app.market.diurnal import Curve
 from app.market.events import SECOND, parse_step
 
@@ -67,11 +67,15 @@ def forecast_rows(
     result: DurationResult,
     state: dict[str, Any],
     load: Load,
-    model: str | None,
-    steps: int,
+    outlook: Outlook,
 ) -> pl.DataFrame:
+    if outlook.level is not None:
+        raise Invalid(
+            "not_for_this_kind",
+            "`level` sets a value at risk, which a forecast of durations has not. Leave it out.",
+        )
     refuse_without_curve(request, "A forecast in seconds")
-    fit = choose_fit(result, model)
+    fit = choose_fit(result, outlook.model)
     kept = state["fits"][result.fits.index(fit)]
     if not (start := kept.get("forecast")):
         raise Conflict(
@@ -88,10 +92,10 @@ def forecast_rows(
         np.random.default_rng(request.seed),
         restart=fit.model.restart,
     )
-    table = np.array(list(islice(rows, steps)))
+    table = np.array(list(islice(rows, outlook.steps)))
     table[~np.isfinite(table)] = np.nan
     columns = dict(zip(_COLUMNS, table.T, strict=True))
-    return pl.DataFrame({"step": np.arange(1, steps + 1)} | columns, nan_to_null=True)
+    return pl.DataFrame({"step": np.arange(1, outlook.steps + 1)} | columns, nan_to_null=True)
 
 
 def run_forward(

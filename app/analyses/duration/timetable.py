@@ -31,7 +31,7 @@ def coming_sittings(frame: pl.DataFrame, pending: pl.DataFrame) -> list[tuple[st
     for label, day, clock, start in latest.rows():
         hours = _hours(label)
         # Hours that overlap more recent ones belong to an earlier era.
-        if not any(_overlap(hours, _hours(other)) for other in opens):
+        if not any(hours.overlaps(_hours(other)) for other in opens):
             opens[label] = start - clock + hours.open - day.toordinal() * DAY
     days = {day.weekday(): day for day in starts["day"].unique().sort()}
     week = [
@@ -87,10 +87,3 @@ class Timetable:
 
 def _hours(label: str) -> Session:
     return parse_sessions([label])[0]
-
-
-def _overlap(one: Session, other: Session) -> bool:
-    return any(
-        one.open < other.close + shift and other.open + shift < one.close
-        for shift in (-DAY, 0, DAY)
-    )

@@ -1,0 +1,68 @@
+"""What is said and kept of one fitted volatility model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from app.analyses.estimation import describe, draws_table
+from app.analyses.results import Fit
+from app.analyses.volatility.diagnostics import diagnose
+from app.analyses.volatility.fitting import Fitted
+from app.analyses.volatility.forecast import forecast_state
+from app.analyses.volatility.result import VolatilityFit
+from app.analyses.volatility.sample import ReturnSeries
+from app.econometrics.arrays import Floats
+
+_MANY_ZEROS, _MOSTLY_ZEROS = 0.2, 0.5
+_COLLAPSED = 1e-6  # of the returns' variance
+
+
+@dataclass(frozen=True)
+class Report:
+    fit: VolatilityFit
+    tables: dict[str, pl.DataFrame]
+    state: dict[str, Any] | None
+
+
+def report(fitted: Fitted, series: ReturnSeries, zero_share: float) -> Report:
+    estimation, process = fitted.estimation, fitted.process()
+    fields = describe(estimation, zero_warnings(zero_share, _MOSTLY_ZEROS))
+    own = {"model": fitted.model, "break_test": fitted.break_test}
+    if process is None:
+        return Report(VolatilityFit(**fields, **own, diagnostics=None), {}, None)
+    path = process.filter(fitted.returns)
+    if zero_share > _MANY_ZEROS and fields["converged"] and _collapses(path.variance, series):
+        fields["converged"], own["break_test"] = False, None
+        fields["warnings"].append(
+            "Did not converge: the variance falls to nothing on the zero returns, where the "
+            "likelihood has no bound. It is left out of the ranking."
+        )
+    fit = VolatilityFit(**fields, **own, diagnostics=diagnose(process, path, Fit(**fields)))
+    unscored = np.full(fitted.returns.first, np.nan)
+    with np.errstate(invalid="ignore"):
+        volatility = np.r_[unscored, np.sqrt(path.variance)] * series.frame["scale"].to_numpy()
+    columns = {"volatility": volatility, "residual": np.r_[unscored, path.z]}
+    tables = {"series": pl.DataFrame(columns, nan_to_null=True)}
+    if estimation.chain:
+        tables["draws"] = draws_table(estimation.likelihood, estimation.chain)
+    state = {
+        "theta": process.theta.tolist(),
+        "forecast": forecast_state(process, fitted.returns, path),
+    }
+    return Report(fit, tables, state)
+
+
+def zero_warnings(share: float, beyond: float = _MANY_ZEROS) -> list[str]:
+    if share <= beyond:
+        return []
+    return [
+        f"{share:.0%} of the returns are exactly zero, and the models assume returns that vary "
+        "continuously. The estimates, tests and ranking describe the zeros as much as the "
+        "volatility: do not rely on them. Use a longer interval, or a more traded instrument."
+    ]
+
+
+def _collapses(variance: Floats, series: ReturnSeries) -> bool:
+    return bool(variance.min() < _COLLAPSED * series.adjusted.var())

@@ -1,0 +1,101 @@
+"""A volatility study, from request to outcome."""
+
+from dataclasses import replace
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.analyses.estimation import compare, with_posterior
+from app.analyses.outcome import Outcome, Progress, fingerprint
+from app.analyses.selection import check_window, choose_instrument
+from app.analyses.stages import Stages
+from app.analyses.volatility.diagnostics import describe_returns
+from app.analyses.volatility.fitting import Fitted, fit_all
+from app.analyses.volatility.models import DEFAULT_STUDY, Model
+from app.analyses.volatility.reporting import report, zero_warnings
+from app.analyses.volatility.request import VolatilityRequest
+from app.analyses.volatility.result import ReturnSummary, VolatilityResult
+from app.analyses.volatility.sample import ReturnSeries, read_returns, with_interval
+from app.econometrics.compiled.kernel import announcing_compilation
+from app.econometrics.volatility.model import Returns
+from app.errors import Invalid
+from app.store.database import Database
+
+_SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
+
+
+def check(connection: Connection, request: VolatilityRequest) -> int:
+    request = with_interval(connection, request)
+    if request.instrument and not request.sample.daily:
+        instrument = choose_instrument(connection, request.instrument, request.sample)
+        return check_window(connection, instrument, request.sample)
+    days = read_returns(connection, request).frame["day"]
+    for model in request.models or ():
+        if model.break_at and not days[0] < model.break_at <= days[-1]:
+            raise Invalid(
+                "break_outside_sample",
+                f"The model {model.name!r} breaks at {model.break_at}, and the returns run from "
+                f"{days[0]} to {days[-1]}. Move `break_at` well inside them, or widen the sample.",
+            )
+    return len(days)
+
+
+def run(
+    database: Database, request: VolatilityRequest, progress: Progress
+) -> Outcome[VolatilityRequest, VolatilityResult]:
+    progress(0, "preparing the returns")
+    with database.read() as connection:
+        request = with_interval(connection, request)
+        series = read_returns(connection, request)
+    models = request.models or [m for m in DEFAULT_STUDY if not request.objection_to(m)]
+    stages = Stages(progress, 1 + len(models) * (1 + _SAMPLING_WEIGHT * bool(request.mcmc)))
+    sample = request.sample.model_copy(update=series.resolved)
+    request = request.model_copy(update={"sample": sample, "models": models})
+    with announcing_compilation(stages.compiling):
+        fitted = _estimate(request, models, series, stages)
+        stages.begin("summarising")
+        return _outcome(request, series, fitted)
+
+
+def _estimate(
+    request: VolatilityRequest, models: list[Model], series: ReturnSeries, stages: Stages
+) -> list[Fitted]:
+    returns = Returns(series.adjusted, series.frame["log_days"].to_numpy().copy())
+    dates = series.frame["day"].to_numpy() if request.instrument else None
+    fitted = fit_all(models, returns, dates, stages)
+    if request.mcmc:
+        for position, each in enumerate(fitted):
+            stages.begin(f"sampling {each.model.name}", _SAMPLING_WEIGHT)
+            sampled = with_posterior(each.estimation, request.mcmc, request.seed, stages.advance)
+            fitted[position] = replace(each, estimation=sampled)
+    return fitted
+
+
+def _outcome(
+    request: VolatilityRequest, series: ReturnSeries, fitted: list[Fitted]
+) -> Outcome[VolatilityRequest, VolatilityResult]:
+    frame, description = series.frame, describe_returns(series.adjusted)
+    zero_share = float(np.mean(series.adjusted == 0))
+    reports = [report(each, series, zero_share) for each in fitted]
+    fits = [each.fit for each in reports]
+    by_aic = sorted((fit for fit in fits if fit.converged), key=lambda fit: fit.aic or 0.0)
+    tables = {"series": frame.select("time", "return", "scale", "contract")}
+    for position, reported in enumerate(reports):
+        tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
+    result = VolatilityResult(
+        **compare(request, fits, [*series.warnings, *zero_warnings(zero_share)]),
+        kind="volatility",
+        sample=ReturnSummary(
+            returns=frame.height,
+            scored=frame.height - fitted[0].returns.first,
+            **description.model_dump(include={"mean", "sd", "skewness", "kurtosis"}),
+            zero_share=zero_share,
+            contracts=frame["contract"].drop_nulls().unique(maintain_order=True).to_list(),
+        ),
+        description=description,
+        fits=fits,
+        aic_ranking=[fit.name for fit in by_aic],
+    )
+    state = {"fits": [each.state for each in reports], "horizon": series.horizon}
+    digest = fingerprint(frame.select("time", "return"))
+    return Outcome(request, result, digest, series.timezone, state, tables)
