@@ -148,8 +148,13 @@ def fit(
             exists=True,
             dir_okay=False,
             metavar="[FILE]...",
-            help="Ticks, or one column of durations. None if the request holds values.",
+            help="Ticks, daily prices, or one column of durations or returns.",
         ),
+    ] = None,
+    kind: Annotated[str | None, typer.Option(help="duration (the default) or volatility.")] = None,
+    interval: Annotated[
+        str | None,
+        typer.Option(help="Of returns, as 1d or 5m. Default: 1d for daily prices, else 5m."),
     ] = None,
     instrument: Annotated[
         str | None,
@@ -162,7 +167,7 @@ def fit(
     ] = None,
     model: Annotated[
         list[str] | None,
-        typer.Option(help="A preset, or a model as JSON. Repeat it. Default: Sunada's five."),
+        typer.Option(help="A preset, or a model as JSON. Repeat it. Default: a comparison."),
     ] = None,
     bayes: Annotated[bool, typer.Option("--bayes", help="Sample the posterior too.")] = False,
     request: Annotated[
@@ -174,11 +179,12 @@ def fit(
     *,
     reading: dict[str, str],
 ) -> None:
-    """Fit models to tick files or durations, and print the estimates."""
+    """Fit models to ticks, prices, durations or returns, and print the estimates."""
     from app.cli.fit import build_request, fit_files
 
     with explained_errors():
-        body = build_request(request, instrument, sessions, model or [], bayes)
+        sample = {"sessions": sessions, "interval": interval}
+        body = build_request(request, kind, instrument, sample, model or [], bayes)
         fit_files(files or [], body, reading, url, as_json)
 
 

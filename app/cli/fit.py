@@ -31,16 +31,26 @@ class Service(Protocol):
 
 
 def build_request(
-    file: Path | None, instrument: str | None, sessions: str | None, models: list[str], bayes: bool
+    file: Path | None,
+    kind: str | None,
+    instrument: str | None,
+    sample: dict[str, str | None],
+    models: list[str],
+    bayes: bool,
 ) -> Document:
     request = json_object(file.read_bytes(), str(file)) if file else {}
     if instrument is not None:
         request["instrument"] = instrument
-    if sessions is not None:
-        hours = [part.strip() for part in sessions.split(",")] if ":" in sessions else sessions
-        sample = request.get("sample", {})
-        if isinstance(sample, dict):  # anything else is refused with the rest of the request
-            request["sample"] = sample | {"sessions": hours}
+    if kind is not None:
+        request["kind"] = kind
+    given: Document = {name: value for name, value in sample.items() if value is not None}
+    if "interval" in given and request.get("kind", "duration") == "duration":
+        raise Invalid("invalid_request", "--interval is that of returns: add --kind volatility.")
+    if ":" in given.get("sessions", ""):
+        given["sessions"] = [part.strip() for part in given["sessions"].split(",")]
+    # Anything but an object is refused with the rest of the request.
+    if given and isinstance(request.get("sample", {}), dict):
+        request["sample"] = request.get("sample", {}) | given
     if models:
         request["models"] = [
             json_object(model, "--model") if model.startswith("{") else model for model in models
@@ -56,8 +66,8 @@ def fit_files(
     values = _ready_made(files, request, options)
     with _progress_bar() as progress, _open_service(url) as service:
         if values is None:
-            progress(0, "reading the ticks")
-            source = {"instrument": _upload(service, files, request.get("instrument"), options)}
+            progress(0, "reading the files")
+            source = {"instrument": _upload(service, files, request, options)}
         else:
             source = {"values": values}
         analysis = service.analyse(request | source, progress)
@@ -72,23 +82,24 @@ def fit_files(
 
 
 def _ready_made(files: list[Path], request: Document, options: Document) -> Any:
-    """The durations to fit as they are, or None if the files hold ticks."""
+    """The durations or returns to fit as they are, or None if the files hold prices."""
+    noun = "durations" if request.get("kind", "duration") == "duration" else "returns"
     values = request.get("values")
     if values is None and not files:
         raise Invalid(
             "nothing_to_fit",
-            "Give a FILE of ticks or of durations, or a --request that holds `values`.",
+            f"Give a FILE of ticks or of {noun}, or a --request that holds `values`.",
         )
     if values is not None and files:
         raise Invalid("two_sources", "The request holds `values`. Leave out either those or FILE.")
     for file in files:
-        if (values := read_values(file)) is not None:
+        if (values := read_values(file, noun)) is not None:
             if len(files) > 1:
-                raise Invalid("two_sources", f"{file.name} holds durations. Fit it by itself.")
-            note(f"Reading {file.name} as {len(values):,} ready-made durations.")
+                raise Invalid("two_sources", f"{file.name} holds {noun}. Fit it by itself.")
+            note(f"Reading {file.name} as {len(values):,} ready-made {noun}.")
     if values is not None and options:
         flags = ", ".join("--" + name.replace("_", "-") for name in options)
-        raise Invalid("invalid_request", f"Ready-made durations are not ticks: leave out {flags}.")
+        raise Invalid("invalid_request", f"Ready-made {noun} are not ticks: leave out {flags}.")
     return values
 
 
@@ -106,8 +117,9 @@ def _open_service(url: str | None) -> AbstractContextManager[Service]:
     return throwaway_service()
 
 
-def _upload(service: Service, files: list[Path], wanted: Any, options: Document) -> Any:
+def _upload(service: Service, files: list[Path], request: Document, options: Document) -> Any:
     """Stores the files, and gives the instrument to fit."""
+    wanted = request.get("instrument")
     if wanted is not None:
         # Read without a name, a file shows whether `wanted` is one of its own instruments.
         previews = (service.upload(file, options | {"dry_run": True}) for file in files)
@@ -125,6 +137,10 @@ def _upload(service: Service, files: list[Path], wanted: Any, options: Document)
         return wanted
     names = ", ".join(name for name, _ in ticks.most_common())
     busiest = max(ticks, key=ticks.__getitem__)
+    product = re.sub(r"-\d{6}$", "", busiest)
+    if request.get("kind") == "volatility" and sum(_has_product([n], product) for n in ticks) > 1:
+        note(f"Fitting the continuous series of {product}. --instrument picks another.")
+        return product
     if not all(busiest in content for content in contents):
         raise Invalid(
             "several_instruments",

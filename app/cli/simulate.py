@@ -89,6 +89,8 @@ def _succeeded(analysis: dict[str, Any]) -> tuple[DurationRequest, DurationResul
             "That is no finished analysis. Give one that succeeded, as `tickdur fit --json` "
             "prints it.",
         )
+    if "kind" in analysis["result"]:
+        raise Invalid("not_for_this_kind", "Ticks are simulated from a duration analysis only.")
     request = DurationRequest.model_validate(analysis["request"])
     return request, DurationResult.model_validate(analysis["result"])
 
