@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("study", "load", "sweep", "upload", "fuzz", "calibration")
+NAMES = ("study", "load", "sweep", "upload", "fuzz", "calibration", "breaks")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark is named {', '.join(sorted(unknown))}. There are {', '.join(NAMES)}.")

@@ -94,7 +94,10 @@ class Description(Schema):
     jarque_bera: Statistic | None
     """A small p-value rejects normality."""
     adf: LaggedStatistic | None
-    """Augmented Dickey-Fuller, with a constant. A small p-value rejects a unit root."""
+    """Augmented Dickey-Fuller, with a constant. A small p-value rejects a unit root.
+
+    AIC picks the lags on the last 10,000 returns. A longer sample is allowed fewer: 3 at a million.
+    """
     adf_trend: LaggedStatistic | None
     """The same with a linear trend."""
     ljung_box: LaggedStatistic | None

@@ -7,8 +7,9 @@ import polars as pl
 
 from app.analyses.schema import Schema, example
 from app.econometrics.arrays import Floats
-from app.econometrics.volatility.forecast import Origin, forecast, origin_of
+from app.econometrics.volatility.forecast import forecast, origin_of
 from app.econometrics.volatility.model import Path, Process, Returns
+from app.econometrics.volatility.simulation import Origin
 from app.errors import Conflict
 
 
@@ -72,7 +73,7 @@ def forecast_rows(
         raise Conflict(
             "no_forecast",
             "This model's variance is not finite at the end of the sample, so it has no "
-            "forecast. Choose a model from the ranking."
+            "forecast. Choose a model from the ranking.",
         )
     origin = Origin(state["s"], state["r"], np.array(state["news"], dtype=float))
     with np.errstate(all="ignore"):

@@ -1,5 +1,7 @@
 """The mean, variance, quantiles and tail losses of the returns after a sample."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from app.econometrics.arrays import Floats
@@ -22,6 +24,11 @@ def origin_of(process: Process, returns: Returns, path: Path) -> Origin:
         s = variance * np.exp(-terms.delta * returns.log_days[-len(variance) :])
         presample = (terms.size + terms.sign / 2) * path.presample
     news = shocks.news(terms, logarithmic, z, s)[::-1]
+    if process.structure.broken and returns.after is not None:
+        # A shock becomes news on the next step, by the coefficients in force on that step.
+        earlier = Process(replace(process.structure, broken=False), process.sides[0]).terms
+        older = slice(len(returns.r) - returns.after + 1, None)
+        news[older] = shocks.news(earlier, logarithmic, z, s)[::-1][older]
     return Origin(float(s[-1]), float(returns.r[-1]), np.r_[news, [presample] * (lags - len(z))])
 
 
