@@ -21,7 +21,7 @@ class ReturnSummary(Schema):
             "mean": 0.0563,
             "sd": 1.3221,
             "skewness": -0.4944,
-            "kurtosis": 7.5,
+            "kurtosis": 6.476,
             "zero_share": 0.02,
             "contracts": ["gold"],
         }
