@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy import integrate, signal, special, stats
 
+from app.econometrics.inference.maximum import maximise
 from app.econometrics.volatility.distributions import DISTRIBUTIONS
 from app.econometrics.volatility.forms import FORMS
 from app.econometrics.volatility.likelihood import VolatilityLikelihood
 from app.econometrics.volatility.model import MEANS, Process, Returns, Structure
+from tests.volatility_cases import clustered
 
 RNG = np.random.default_rng(0)
 R, DAYS = 0.02 * RNG.standard_t(6, 150) + 0.001, RNG.choice([1, 1, 3], 150)
@@ -131,3 +133,11 @@ def test_a_break_changes_nothing_before_its_date_and_nothing_at_all_with_no_shif
     moved = broken.structure.filter(broken.returns, np.r_[theta, 1.01 * theta]).variance
     differs = moved != whole.structure.filter(whole.returns, theta).variance
     assert 1 + np.flatnonzero(differs)[0] == 70
+
+
+def test_figarch_does_not_take_a_higher_point_beyond_d_of_one():
+    structure = Structure(FORMS["figarch"], "constant", DISTRIBUTIONS["normal"])
+    likelihood = VolatilityLikelihood(structure, Returns(clustered(1500), np.zeros(1500)))
+    estimate = maximise(likelihood, likelihood.starts())
+    assert estimate.converged
+    assert 0 < estimate.theta[2] < 0.5

@@ -57,7 +57,9 @@ class VolatilityLikelihood(CompiledLikelihood):
         sides = theta.reshape(1 + structure.broken, -1)
         of = {name: sides[:, j] for j, name in enumerate(structure.rows)}
         if structure.form.long_memory:
-            return bool((np.abs(of["beta"]) < 1).all())
+            # FIGARCH is defined for d ≤ 1: beyond, distant shocks lower the variance.
+            defined = structure.form.logarithmic or (of["d"] <= 1).all()
+            return bool(defined and (np.abs(of["beta"]) < 1).all())
         side = (np.arange(self.observations) >= after).astype(int)
         slope = of["beta"][side]
         if structure.form.logarithmic:
