@@ -44,3 +44,9 @@ export const checkedValues = (root, name) =>
   [...root.querySelectorAll(`[name="${name}"]:checked:enabled`)].map((box) => box.value);
 
 export const listed = (text) => text?.split(",").map((part) => part.trim()).filter(Boolean);
+
+/** A word such as `day`, or a list of spans. */
+export function sessionsOf(text) {
+  const parts = listed(text);
+  return parts?.length === 1 && !/\d/.test(parts[0]) ? parts[0] : parts;
+}

@@ -32,6 +32,13 @@ export function timedSource(path, query, total) {
   };
 }
 
+/** For rows that are a day each, whose time of day says nothing. */
+export const dailySource = (path, query, total) => ({
+  ...timedSource(path, query, total),
+  name: dayOf,
+  ticks: (rows) => rows.map(dayOf),
+});
+
 /** For rows without times. Thinning is even, so a thinned row's place gives about its number. */
 export function numberedSource(path, query, total) {
   return {

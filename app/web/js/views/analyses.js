@@ -22,7 +22,7 @@ const inUtc = (time) => new Date(time).toISOString().slice(0, 19).replace("T", "
 
 function listOf(rows, instruments) {
   return table("Analyses", [
-    ["Instrument", (row) => [h("a", { href: `#/analyses/${row.id}` }, row.instrument ?? "Given durations"), simulatedBadge(instruments.get(row.instrument))], "name"],
+    ["Instrument", (row) => [h("a", { href: `#/analyses/${row.id}` }, row.instrument ?? "Given values"), simulatedBadge(instruments.get(row.instrument))], "name"],
     ["Label", (row) => row.label ?? h("span", { class: "muted" }, "–"), "text"],
     ["Status", statusOf],
     ["Kind", (row) => words(row.kind), "wide"],

@@ -19,7 +19,7 @@ export function instrumentList(instruments, signal) {
     ["First", (row) => stamp(row, row.first), "num wide"],
     ["Last", (row) => stamp(row, row.last), "num"],
     ["Clock", (row) => row.timezone, "muted num"],
-    [h("span", { class: "unseen" }, "Action"), (row) => row.has_ticks && h("a", { href: `#/new?${new URLSearchParams({ instrument: row.id })}` }, "Analyse"), "num"],
+    [h("span", { class: "unseen" }, "Action"), (row) => h("a", { href: `#/new?${new URLSearchParams({ ...(!row.has_ticks && { kind: "volatility" }), instrument: row.id })}` }, "Analyse"), "num"],
   ];
   function show(text) {
     const found = instruments.filter(({ id }) => id.toLowerCase().includes(text.toLowerCase()));

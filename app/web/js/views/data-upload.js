@@ -39,9 +39,10 @@ export function uploadPanel(optionSchemas, onStored, signal) {
 }
 
 function storedNotice({ rows_stored, filename, format, instruments }) {
-  const query = instruments.length === 1 ? `?${new URLSearchParams({ instrument: instruments[0].id })}` : "";
+  const query = new URLSearchParams(format.kind === "daily" ? { kind: "volatility" } : {});
+  if (instruments.length === 1) query.set("instrument", instruments[0].id);
   return notice("good", `Stored ${counted(rows_stored, "row")} from ${filename}. `,
-    format.kind === "ticks" && h("a", { href: `#/new${query}` }, "Fit models to them"));
+    h("a", { href: `#/new?${query}` }, "Fit models to them"));
 }
 
 function reviewCard(file, optionSchemas, onDiscard, onStored) {

@@ -1,4 +1,4 @@
-// Live: a card for each chosen instrument, from its newest successful analysis.
+// Live: a card for each chosen instrument, from its newest successful analysis of durations.
 import { getAll } from "../api.js";
 import { fill, h } from "../dom.js";
 import { checkbox, checkedValues, select } from "../fields.js";
@@ -48,7 +48,7 @@ export async function render(root, { query }, signal) {
     if (shown().length) return;
     fill(board, fits.size
       ? empty("No instrument is chosen", "Tick those that you want to watch.")
-      : empty("Nothing to watch yet", "Once an instrument has a fitted model, its pace and the wait for its next trade show here, and follow new ticks.", h("a", { class: "button primary", href: "#/new" }, "Fit a model")));
+      : empty("Nothing to watch yet", "Once an instrument has a fitted model of durations, its pace and the wait for its next trade show here, and follow new ticks.", h("a", { class: "button primary", href: "#/new" }, "Fit a model")));
   }
 
   function choose() {

@@ -1,6 +1,6 @@
 // The form of a duration study: its sample, and its models.
 import { fill, h } from "../dom.js";
-import { field, fieldGrid, input, listed, select, selectFrom, valueOf } from "../fields.js";
+import { field, fieldGrid, input, select, selectFrom, sessionsOf, valueOf } from "../fields.js";
 import { counted } from "../format.js";
 import { simulatedBadge } from "../parts.js";
 import { modelPicker } from "./new-models.js";
@@ -24,11 +24,6 @@ function finerPoints(schema) {
     field("Longest duration", input("longest", { type: "number", step: "any" }), sample.max_duration.description),
     field("Smoother", selectFrom("smoother", diurnal.method), diurnal.method.description),
     field("Curve by", selectFrom("by", diurnal.by), diurnal.by.description)));
-}
-
-function sessionsOf(text) {
-  const parts = listed(text);
-  return parts?.length === 1 && !/\d/.test(parts[0]) ? parts[0] : parts;
 }
 
 function form(schema, instruments, query) {

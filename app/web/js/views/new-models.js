@@ -3,6 +3,7 @@ import { h } from "../dom.js";
 import { checkbox, checkedValues, field, fieldGrid, input, listed, select, selectFrom, valueOf } from "../fields.js";
 import { words } from "../format.js";
 import { choices } from "../schema.js";
+import { builtModels } from "./new-builders.js";
 
 function describe({ covariates, threshold, distribution }) {
   const pieces = [covariates?.join(", "), threshold && `regimes by ${threshold.on}`, `${distribution ?? "exponential"} errors`];
@@ -19,20 +20,13 @@ export function modelPicker(schema) {
   const { "x-presets": presets, "x-default-study": study } = models;
   const boxes = new Map(choices(models).map((name) =>
     [name, checkbox("preset", name, { value: name, checked: study.includes(name) }, describe(presets[name]))]));
-  const built = new Set();
-  const builders = h("div", { class: "stack" });
-  const add = h("button", { class: "button", type: "button", onclick() {
-    const builder = modelBuilder(schema, () => { built.delete(builder); builder.element.remove(); add.focus(); });
-    built.add(builder);
-    builders.append(builder.element);
-    builder.element.querySelector("select").focus();
-  } }, "Build a model");
+  const built = builtModels(() => modelBuilder(schema));
   const group = (title, names) => h("fieldset", {}, h("legend", {}, title), h("div", { class: "presets" }, names.map((name) => boxes.get(name))));
   const element = h("section", { class: "card stack" },
-    h("div", { class: "row spread" }, h("h2", {}, "Models"), add),
+    h("div", { class: "row spread" }, h("h2", {}, "Models"), built.add),
     group("The default study", study),
     group("Other presets", [...boxes.keys()].filter((name) => !study.includes(name))),
-    builders);
+    built.element);
   return {
     element,
     suit(instrument) {
@@ -43,15 +37,15 @@ export function modelPicker(schema) {
       }
     },
     read() {
-      const chosen = [...checkedValues(element, "preset"), ...[...built].map((builder) => builder.read())];
+      const chosen = [...checkedValues(element, "preset"), ...built.read()];
       if (!chosen.length) throw new Error("Tick a preset, or build a model.");
       return chosen;
     },
   };
 }
 
-function modelBuilder(schema, onRemove) {
-  const [model, threshold] = ["Model", "Threshold"].map(schema.fieldsOf);
+function modelBuilder(schema) {
+  const [model, threshold] = [schema.modelOf("DurationRequest"), schema.fieldsOf("Threshold")];
   const lags = (name, n) => input(name, { type: "number", required: true, value: model.order.default[n], min: model.order.prefixItems[n].minimum, max: model.order.prefixItems[n].maximum });
   const regimesBy = select("on", [["", "None"], ...choices(threshold.on)]);
   const byDuration = [
@@ -61,8 +55,7 @@ function modelBuilder(schema, onRemove) {
   const showCuts = () => byDuration.forEach((box) => (box.hidden = box.querySelector("input").disabled = regimesBy.value !== "duration"));
   regimesBy.addEventListener("change", showCuts);
   showCuts();
-  const element = h("div", { class: "stack divided", role: "group", "aria-label": "Built model" },
-    h("div", { class: "row spread" }, h("h3", {}, "Built model"), h("button", { class: "button quiet", type: "button", onclick: onRemove }, "Remove")),
+  const parts = h("div", { class: "stack" },
     fieldGrid(
       field("Form", selectFrom("form", model.form)),
       field("Distribution", select("distribution", [["", "Default"], ...choices(model.distribution)])),
@@ -72,16 +65,16 @@ function modelBuilder(schema, onRemove) {
       field("Regimes by", regimesBy), byDuration),
     h("fieldset", {}, h("legend", {}, "Covariates"), h("div", { class: "row loose" }, choices(model.covariates).map((value) => checkbox("covariate", value, { value })))),
     checkbox("restart", "Restart at each session's open"));
-  const value = (name) => valueOf(element, name);
+  const value = (name) => valueOf(parts, name);
   function read() {
     const at = listed(value("at"))?.map(Number);
     const regimes = value("regimes") ?? (value("on") === "duration" && !at ? 2 : undefined);
     return {
       name: value("name"), form: value("form"), order: [value("p"), value("q")],
-      covariates: checkedValues(element, "covariate"),
+      covariates: checkedValues(parts, "covariate"),
       threshold: value("on") && { on: value("on"), at, regimes },
       distribution: value("distribution"), likelihood: value("likelihood"), restart: value("restart"),
     };
   }
-  return { element, read };
+  return { parts, read };
 }

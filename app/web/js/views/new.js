@@ -5,20 +5,23 @@ import { field, fieldGrid, input, select, selectFrom, valueOf, withCode } from "
 import { empty, heading, notice } from "../parts.js";
 import { loadSchema } from "../schema.js";
 import { duration } from "./new-duration.js";
+import { volatility } from "./new-volatility.js";
 
 // A kind has `title`, `lead`, `accepts(instrument)`, `needs` (in words), and
 // `form(schema, instruments, query)`, which gives `{element, read}`.
-const KINDS = { duration };
+const KINDS = { duration, volatility };
 
 export async function render(root, { query }, signal) {
   const kindName = Object.hasOwn(KINDS, query.get("kind")) ? query.get("kind") : "duration";
   const kind = KINDS[kindName];
   const [schema, stored] = await Promise.all([loadSchema(signal), getAll("/v1/instruments", null, signal)]);
   const instruments = stored.filter(kind.accepts);
-  const tabs = Object.entries(KINDS).map(([name, { title }]) =>
-    h("a", { class: name === kindName ? "button primary" : "button", href: `#/new?kind=${name}` }, title));
+  const tabs = Object.entries(KINDS).map(([name, { title }]) => {
+    const kept = new URLSearchParams({ ...Object.fromEntries(query), kind: name });
+    return h("a", { class: "button", href: `#/new?${kept}`, "aria-current": name === kindName && "page" }, title);
+  });
   fill(root, h("div", { class: "stack" },
-    heading("New analysis", kind.lead, tabs.length > 1 && tabs),
+    heading("New analysis", kind.lead, h("nav", { class: "kinds", "aria-label": "Kind of analysis" }, tabs)),
     instruments.length
       ? requestForm(kindName, kind.form(schema, instruments, query), estimation(schema), signal)
       : empty("Nothing to analyse yet", `This analysis needs ${kind.needs}.`, h("a", { class: "button primary", href: "#/data" }, "Upload a file"))));

@@ -9,6 +9,7 @@ import { parameters } from "../result/parameters.js";
 import { posterior } from "../result/posterior.js";
 import { inOrder, ranking, ratioTests, warnings } from "../result/ranking.js";
 import { follow, noResult, unfinished } from "../result/status.js";
+import { volatility } from "../result/volatility/view.js";
 
 // A kind gives:
 //   summary(analysis)                        [name, value] pairs under the title
@@ -16,7 +17,7 @@ import { follow, noResult, unfinished } from "../result/status.js";
 //   comparisons(result)                      cards on all fits
 //   sections({analysis, path, fit, signal})  cards on one fit
 //   tables(analysis)                         its downloads
-const KINDS = { duration };
+const KINDS = { duration, volatility };
 
 const stack = (...parts) => h("div", { class: "result-stack" }, ...parts.filter(Boolean));
 
