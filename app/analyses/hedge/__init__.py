@@ -1,0 +1,1 @@
+"""Hedge studies: from spot and futures prices to hedge ratios."""
