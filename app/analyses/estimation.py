@@ -170,6 +170,7 @@ def _parameters(fitted: Estimation, estimate: Estimate) -> list[Parameter]:
         Parameter(
             name=parameter.name,
             regime=parameter.group,
+            side=parameter.side,
             estimate=finite(values[j]),
             std_error=finite(plain[j]),
             robust_std_error=finite(robust[j]),
@@ -197,6 +198,7 @@ def _posterior(fitted: Estimation, chain: Chain) -> Posterior:
             PosteriorParameter(
                 name=parameter.name,
                 regime=parameter.group,
+                side=parameter.side,
                 mean=draws.mean(),
                 sd=draws.std(ddof=1),
                 q025=low,

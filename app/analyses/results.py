@@ -24,6 +24,8 @@ class Parameter(Schema):
     name: str
     regime: str | None = None
     """The regime that it belongs to; null where it is shared."""
+    side: str | None = None
+    """In a hedge, `spot` or `futures`; null where it is shared."""
     estimate: float | None
     std_error: float | None
     """From the Hessian. Null where that is singular."""
@@ -51,6 +53,7 @@ class PosteriorParameter(Schema):
 
     name: str
     regime: str | None = None
+    side: str | None = None
     mean: float
     sd: float
     q025: float

@@ -68,9 +68,9 @@ def parameter_rows(fits: Sequence[Fit]) -> pl.DataFrame:
     rows = []
     for fit in fits:
         sampled: list[PosteriorParameter] = fit.posterior.parameters if fit.posterior else []
-        summaries = {(summary.name, summary.regime): summary for summary in sampled}
+        summaries = {(summary.name, summary.regime, summary.side): summary for summary in sampled}
         for parameter in fit.parameters:
-            summary = summaries.get((parameter.name, parameter.regime))
+            summary = summaries.get((parameter.name, parameter.regime, parameter.side))
             posterior = {field: getattr(summary, field, None) for field in _POSTERIOR_FIELDS}
             rows.append({"model": fit.name} | parameter.model_dump() | posterior)
     return pl.DataFrame(rows, infer_schema_length=None)

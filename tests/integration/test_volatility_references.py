@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -45,3 +46,10 @@ def test_mitsuis_gold(lab, shared, reference):
     assert fit.log_likelihood == pytest.approx(gold["break"]["log_likelihood"], abs=0.15)
     assert fit.break_test.statistic == pytest.approx(gold["break"]["statistic"], abs=0.05)
     assert fit.break_test.df == gold["break"]["df"]
+
+
+def test_a_fit_to_noise_with_a_negative_beta_says_so(lab):
+    noise = np.random.default_rng(0).standard_t(5, 3000).tolist()
+    [fit] = lab.run(kind="volatility", values=noise, models=["garch"]).result.fits
+    assert by_name(fit)["beta"] < 0
+    assert any("no volatility clustering" in warning for warning in fit.warnings)

@@ -14,6 +14,7 @@ from app.analyses.volatility.forecast import forecast_state
 from app.analyses.volatility.result import VolatilityFit
 from app.analyses.volatility.sample import ReturnSeries
 from app.econometrics.arrays import Floats
+from app.econometrics.volatility.model import Process
 
 _MANY_ZEROS, _MOSTLY_ZEROS = 0.2, 0.5
 _COLLAPSED = 1e-6  # of the returns' variance
@@ -33,6 +34,7 @@ def report(fitted: Fitted, series: ReturnSeries, zero_share: float) -> Report:
     if process is None:
         return Report(VolatilityFit(**fields, **own, diagnostics=None), {}, None)
     path = process.filter(fitted.returns)
+    fields["warnings"] += _sign_warnings(process)
     if zero_share > _MANY_ZEROS and fields["converged"] and _collapses(path.variance, series):
         fields["converged"], own["break_test"] = False, None
         fields["warnings"].append(
@@ -62,6 +64,22 @@ def zero_warnings(share: float, beyond: float = _MANY_ZEROS) -> list[str]:
         "continuously. The estimates, tests and ranking describe the zeros as much as the "
         "volatility: do not rely on them. Use a longer interval, or a more traded instrument."
     ]
+
+
+def _sign_warnings(process: Process) -> list[str]:
+    terms = process.terms
+    if terms.carry < 0:
+        return [
+            "beta is negative, so the variance swings from one return to the next. That is "
+            "usually noise: these returns may show no volatility clustering at all."
+        ]
+    lowest = min(terms.intercept, terms.size, terms.size + terms.sign, terms.weights.min())
+    if lowest < 0 and not process.structure.form.logarithmic:
+        return [
+            "The variance is positive throughout the sample, but the signs of the coefficients do "
+            "not guarantee that for other data. A logarithmic form always does."
+        ]
+    return []
 
 
 def _collapses(variance: Floats, series: ReturnSeries) -> bool:

@@ -17,10 +17,11 @@ class Parameter:
     lower: float = -np.inf
     upper: float = np.inf
     prior_sd: float = 10.0
+    side: str | None = None  # of a pair of series
 
     @property
     def label(self) -> str:
-        return self.name if self.group is None else f"{self.name}_{self.group}"
+        return "_".join(filter(None, (self.name, self.group, self.side)))
 
 
 @dataclass(frozen=True)

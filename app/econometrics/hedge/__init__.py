@@ -1,0 +1,1 @@
+"""Spot and futures returns together, after Kang and Fukuda."""
