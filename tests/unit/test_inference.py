@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from scipy.signal import lfilter
 
 from app.econometrics import threads
@@ -107,3 +108,23 @@ def test_effective_sample_size_of_an_autoregression():
     correlations = summaries.autocorrelations(series)
     assert correlations[1] == pytest.approx(0.6, abs=0.01)
     assert summaries.effective_sample_size(correlations) == pytest.approx(50_000, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_maximum_among_many_kinks_is_reached_and_proven(seed):
+    class Kinked(Regression):
+        smooth = False
+
+        def scores(self, theta):
+            residual = self.y - self.design @ theta
+            value = -0.5 * residual @ residual - abs(residual).sum()
+            return value, self.design.T * (residual + np.sign(residual))
+
+    rng = np.random.default_rng(seed)
+    kinked = Kinked(np.c_[np.ones(2000), rng.normal(2, 1, 2000)], rng.normal(0, 0.7, 2000))
+    best = minimize(
+        lambda theta: -kinked.scores(theta)[0], [0.1, 0.1], method="Nelder-Mead", tol=1e-9
+    )
+    estimate = maximise(kinked, np.ones((1, 2)))
+    assert estimate.converged
+    assert estimate.log_likelihood == pytest.approx(-best.fun, abs=0.005)

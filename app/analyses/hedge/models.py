@@ -10,7 +10,7 @@ from app.econometrics.hedge.recursion import FORMS
 PRESETS: dict[str, dict[str, Any]] = {form: {"form": form} for form in FORMS}
 
 
-class Model(Schema):
+class HedgeModel(Schema):
     """A model of spot and futures returns together."""
 
     model_config = example({"form": "ecm_garch", "delta": "one"})
@@ -29,6 +29,7 @@ class Model(Schema):
         return self
 
 
+Model = HedgeModel  # OpenAPI names a schema by its class, and durations have the short name
 DEFAULT_STUDY = tuple(Model(form=form) for form in FORMS)
 ModelChoice = Annotated[
     Model,

@@ -14,7 +14,7 @@ PRESETS: dict[str, dict[str, Any]] = {form: {"form": form} for form in FORMS}
 _LAGS = 1000
 
 
-class Model(Schema):
+class VolatilityModel(Schema):
     """A volatility model: form × mean × distribution, with or without a break."""
 
     model_config = example({"form": "figarch", "mean": "in_mean", "distribution": "skewed_t"})
@@ -56,6 +56,7 @@ class Model(Schema):
         return self
 
 
+Model = VolatilityModel  # OpenAPI names a schema by its class, and durations have the short name
 DEFAULT_STUDY = (
     Model(form="garch"),
     *(Model(form=form, distribution="student_t") for form in ("garch", "gjr", "egarch")),

@@ -11,6 +11,8 @@ from app.econometrics.inference.likelihood import Likelihood
 # The Newton decrement g′(−H)⁻¹g is the squared distance to the optimum in standard errors.
 _CONVERGED = 1e-3
 _EXACT = 1e-6
+_NEAR_A_KINK = 1e-2  # in place of _CONVERGED, for the mean gradient around one
+_ON_A_KINK = 1e-4  # a step that gains less has met one
 _NEWTON_STEPS = 40
 _RIVAL = 2.0  # a climb that ended this close to the best may yet overtake it
 _SINGULAR = 1e-11  # the least eigenvalue of the information, scaled to a unit diagonal
@@ -70,11 +72,11 @@ def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
     for remaining in range(_NEWTON_STEPS, -1, -1):
         free = free_to_move(at.theta, at.gradient, lower, upper)
         axes, identified = _axes(at.information, free)
-        curvature = _curvature(likelihood, at, axes)
-        if curvature is None:
+        around = _surroundings(likelihood, at, axes)
+        if around is None:
             problem = "the estimate lies at the edge of the admissible parameters"
             return Estimate(at.theta, at.value, None, problem)
-        bends, turn = np.linalg.eigh(curvature)
+        bends, turn = np.linalg.eigh(around[0])
         axes = axes @ turn
         slope = axes.T @ at.gradient
         # Taking each curvature's size makes the step go uphill at a saddle too.
@@ -83,6 +85,16 @@ def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
         if decrement < _EXACT or not remaining:
             break
         higher = _search_line(likelihood, at, axes @ step)
+        if not likelihood.smooth and (higher is None or higher.value - at.value < _ON_A_KINK):
+            # On a kink no gradient is zero. Their mean around it is, if it is the top.
+            slope = axes.T @ around[1]
+            step = slope / np.maximum(np.abs(bends), _FLAT)
+            higher = _search_line(likelihood, at, axes @ step) or higher
+            if higher is None or higher.value - at.value < _ON_A_KINK:
+                decrement = min(decrement, float(step @ slope) * _CONVERGED / _NEAR_A_KINK)
+                if decrement < _CONVERGED:
+                    step = np.zeros_like(step)
+                    break
         if higher is None or (higher.value - at.value < _EXACT and decrement < _CONVERGED):
             break
         at = higher
@@ -120,8 +132,8 @@ def _axes(information: Floats, free: Flags) -> tuple[Floats, bool]:
     return axes, bool(kept.all())
 
 
-def _curvature(likelihood: Likelihood, at: Summit, axes: Floats) -> Floats | None:
-    """Minus the Hessian along `axes`, from central differences of the analytic gradient."""
+def _surroundings(likelihood: Likelihood, at: Summit, axes: Floats) -> tuple[Floats, Floats] | None:
+    """Minus the Hessian along `axes`, by central differences of the gradient, and its mean."""
     count = axes.shape[1]
     # Across a kink, a short difference would measure the kink and not the hill.
     length = 0.01 if likelihood.smooth else 0.2
@@ -129,7 +141,7 @@ def _curvature(likelihood: Likelihood, at: Summit, axes: Floats) -> Floats | Non
         around = likelihood.slopes(at.theta + length * np.vstack([axes.T, -axes.T]))
         if np.isfinite(around.value).all():
             curvature = (around.gradient[count:] - around.gradient[:count]) @ axes / (2 * length)
-            return np.asarray((curvature + curvature.T) / 2)
+            return (curvature + curvature.T) / 2, around.gradient.mean(axis=0)
         length /= 10
     return None
 
