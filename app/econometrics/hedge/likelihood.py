@@ -97,6 +97,7 @@ class HedgeLikelihood(CompiledLikelihood):
         design = np.c_[np.ones(len(basis)), basis]
         means = np.linalg.lstsq(design, np.transpose(returns), rcond=None)[0]
         rho = np.clip(np.corrcoef(returns - (design @ means).T)[0, 1], -0.9999, 0.9999)
+        variances: list[list[tuple[float, ...]]]
         if self.form.logarithmic:
             variances = [
                 [(0, a, b, spill, angle) for angle in angles]
