@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from app.analyses.duration.kind import DURATION
 from app.analyses.duration.study import warm_up
+from app.analyses.hedge.kind import HEDGE
 from app.analyses.kind import Kind
 from app.analyses.outcome import Outcome as OutcomeOf
 from app.analyses.outcome import Progress
@@ -44,6 +45,7 @@ __all__ = [
 KINDS: dict[str, Kind] = {
     "duration": DURATION,
     "volatility": VOLATILITY,
+    "hedge": HEDGE,
 }
 
 

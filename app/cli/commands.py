@@ -148,10 +148,17 @@ def fit(
             exists=True,
             dir_okay=False,
             metavar="[FILE]...",
-            help="Ticks, daily prices, or one column of durations or returns.",
+            help="Ticks, daily prices, or one column of durations or returns. "
+            "For a hedge: the spot's file, then the futures'.",
         ),
     ] = None,
-    kind: Annotated[str | None, typer.Option(help="duration (the default) or volatility.")] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="duration (the default), volatility or hedge.")
+    ] = None,
+    spot: Annotated[
+        str | None, typer.Option(help="For a hedge: the spot's file, or its instrument's name.")
+    ] = None,
+    futures: Annotated[str | None, typer.Option(help="The same for the futures.")] = None,
     interval: Annotated[
         str | None,
         typer.Option(help="Of returns, as 1d or 5m. Default: 1d for daily prices, else 5m."),
@@ -185,6 +192,7 @@ def fit(
     with explained_errors():
         sample = {"sessions": sessions, "interval": interval}
         body = build_request(request, kind, instrument, sample, model or [], bayes)
+        body |= {side: name for side, name in (("spot", spot), ("futures", futures)) if name}
         fit_files(files or [], body, reading, url, as_json)
 
 

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from app.cli.hedge_sides import Side, sides_of
 from app.cli.report import print_report
 from app.cli.terminal import note, printable
 from app.cli.value_files import read_values
@@ -44,6 +45,12 @@ def build_request(
     if kind is not None:
         request["kind"] = kind
     given: Document = {name: value for name, value in sample.items() if value is not None}
+    if request.get("kind") == "hedge" and (instrument is not None or given):
+        raise Invalid(
+            "invalid_request",
+            "A hedge uses the daily prices of --spot and --futures: leave out --instrument, "
+            "--interval and --sessions.",
+        )
     if "interval" in given and request.get("kind", "duration") == "duration":
         raise Invalid("invalid_request", "--interval is that of returns: add --kind volatility.")
     if ":" in given.get("sessions", ""):
@@ -63,10 +70,13 @@ def build_request(
 def fit_files(
     files: list[Path], request: Document, options: Document, url: str | None, as_json: bool
 ) -> None:
-    values = _ready_made(files, request, options)
+    sides = sides_of(files, request)
+    values = None if sides else _ready_made(files, request, options)
     with _progress_bar() as progress, _open_service(url) as service:
-        if values is None:
-            progress(0, "reading the files")
+        progress(0, "reading the files")
+        if sides:
+            source = {name: _upload_side(service, side, options) for name, side in sides.items()}
+        elif values is None:
             source = {"instrument": _upload(service, files, request, options)}
         else:
             source = {"values": values}
@@ -150,6 +160,19 @@ def _upload(service: Service, files: list[Path], request: Document, options: Doc
     if len(ticks) > 1:
         note(f"Fitting {busiest}, the most traded of {names}. --instrument picks another.")
     return busiest
+
+
+def _upload_side(service: Service, side: Side, options: Document) -> Any:
+    if side.file is None:
+        return side.name
+    if side.name is None:
+        preview = service.upload(side.file, options | {"dry_run": True})
+        if len(names := _ticks_by_instrument(preview)) > 1:
+            raise Invalid(
+                "several_instruments",
+                f"{side.file.name} holds {', '.join(names)}. Pick one with --{side.role} NAME.",
+            )
+    return _upload(service, [side.file], {"instrument": side.name}, options)
 
 
 def _has_product(names: Iterable[str], product: Any) -> bool:

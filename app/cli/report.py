@@ -3,14 +3,15 @@
 from rich.console import Console
 from rich.table import Table
 
-from app.cli import duration_report, volatility_report
+from app.cli import duration_report, hedge_report, volatility_report
 from app.cli.report_cells import Document, cell, figure, new_table
 
-_KINDS = {"duration": duration_report, "volatility": volatility_report}
+_KINDS = {"duration": duration_report, "volatility": volatility_report, "hedge": hedge_report}
 _ML_COLUMNS = {
     "estimate": ("Estimate", ".5g"),
     "std_error": ("Std. error", ".3g"),
     "robust_std_error": ("Robust s.e.", ".3g"),
+    "t_value": ("t", ".2f"),
     "p_value": ("p", ".3f"),
 }
 _POSTERIOR_COLUMNS = {
@@ -59,9 +60,11 @@ def _print_fit(console: Console, fit: Document) -> None:
 
 
 def _parameters(parameters: list[Document], columns: dict[str, tuple[str, str]]) -> Table:
+    columns = {key: how for key, how in columns.items() if all(key in p for p in parameters)}
     table = new_table("Parameter", *(heading for heading, _ in columns.values()))
     for each in parameters:
-        name = f"{each['name']} ({each['regime']})" if each["regime"] else each["name"]
+        group = each["regime"] or each.get("side")
+        name = f"{each['name']} ({group})" if group else each["name"]
         table.add_row(cell(name), *(figure(each[key], spec) for key, (_, spec) in columns.items()))
     return table
 

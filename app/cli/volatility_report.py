@@ -6,7 +6,7 @@ from app.cli.report_cells import Document, cell, figure, new_table, of_fits
 
 _MOMENTS = {"mean": "Mean", "sd": "SD", "skewness": "Skewness", "kurtosis": "Kurtosis"}
 _LJUNG_BOX = {"ljung_box": "Ljung-Box", "ljung_box_squared": "On squares"}
-_ENGLE_NG = {
+ENGLE_NG = {
     "sign": "Sign bias",
     "negative_size": "Neg. size",
     "positive_size": "Pos. size",
@@ -51,14 +51,14 @@ def _moments(description: Document) -> Table:
 
 def _tests_of_returns(description: Document) -> Table:
     table, found = new_table("Test", "Statistic", "p"), description | description["engle_ng"]
-    for key, title in (_OF_RETURNS | _LJUNG_BOX | _ENGLE_NG).items():
+    for key, title in (_OF_RETURNS | _LJUNG_BOX | ENGLE_NG).items():
         if test := found[key]:
             table.add_row(title, figure(test["statistic"], ",.2f"), figure(test["p_value"], ".3f"))
     return table
 
 
 def _tests(result: Document) -> Table:
-    columns = _LJUNG_BOX | _ENGLE_NG
+    columns = _LJUNG_BOX | ENGLE_NG
     table = new_table("Model", *columns.values())
     for name, found in of_fits(result, "diagnostics"):
         tests = ((found | found["engle_ng"])[key] for key in columns)

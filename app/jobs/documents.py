@@ -71,6 +71,7 @@ class AnalysisRow(JobState):
 
     kind: str
     instrument: str | None
+    """For a hedge, the pair: `SPOT / FUTURES`."""
     label: str | None
     method: str
     error_code: str | None

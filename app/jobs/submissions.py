@@ -24,9 +24,10 @@ _LATEST = "latest:"
 
 def request_columns(request: AnalysisRequest) -> dict[str, Any]:
     document = request.model_dump(mode="json", by_alias=True)
+    pair = f"{document['spot']} / {document['futures']}" if "spot" in document else None
     return {
         "kind": document["kind"],
-        "instrument": document.get("instrument"),
+        "instrument": document.get("instrument", pair),
         "label": request.label,
         "method": request.method,
         "request": document,

@@ -29,7 +29,11 @@ class HedgeRequest(Request):
     sample: HedgeSample = HedgeSample()
     holdout: Holdout | None = None
     """Default: the fit uses every day, and a second fit is scored on the last fifth."""
-    models: list[ModelChoice] = Field(default_factory=lambda: list(DEFAULT_STUDY), min_length=1)
+    models: list[ModelChoice] = Field(
+        default_factory=lambda: list(DEFAULT_STUDY),
+        min_length=1,
+        json_schema_extra={"x-default-study": [m.model_dump(mode="json") for m in DEFAULT_STUDY]},
+    )
     """Forms by name, or composed models. Default: `ecm_garch` and `ecm_egarch`."""
 
     @model_validator(mode="before")

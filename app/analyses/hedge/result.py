@@ -25,7 +25,7 @@ _RESIDUALS = {"ljung_box": _Q, "ljung_box_squared": _Q}
 
 
 class PairSummary(Schema):
-    """What the two series have in common, within the window."""
+    """The two series, from their first common date in the window to their last."""
 
     model_config = example(
         {"returns": 2204, "common_days": 2205, "spot_only_days": 2, "futures_only_days": 60}
