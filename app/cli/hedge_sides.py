@@ -2,7 +2,6 @@
 
 import filecmp
 from dataclasses import dataclass
-from os.path import isfile
 from pathlib import Path
 from typing import Any
 
@@ -50,4 +49,5 @@ def sides_of(files: list[Path], request: dict[str, Any]) -> dict[str, Side]:
 
 
 def _file_or_name(role: str, given: Any) -> Side:
-    return Side(role, Path(str(given)), None) if isfile(str(given)) else Side(role, None, given)
+    file = Path(str(given))
+    return Side(role, file, None) if file.is_file() else Side(role, None, given)

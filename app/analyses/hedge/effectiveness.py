@@ -30,7 +30,12 @@ def compare_hedges(pair: Pair, days: slice, ols: float, ratio: Floats) -> Compar
     spot, futures = (changes[days] for changes in pair.changes())
     if not np.ptp(spot):
         return None
-    ratios = {"none": 0.0, "one_for_one": 1.0, "ols": ols, "model": ratio[days]}
+    ratios: dict[str, float | Floats] = {
+        "none": 0.0,
+        "one_for_one": 1.0,
+        "ols": ols,
+        "model": ratio[days],
+    }
     with np.errstate(all="ignore"):
         left = {name: float(np.var(spot - h * futures, ddof=1)) for name, h in ratios.items()}
     if not np.isfinite(left["model"]):

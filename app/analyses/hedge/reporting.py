@@ -69,7 +69,8 @@ def report(fitted: Fitted, pair: Pair, holdout: HoldoutSummary | None) -> Report
     if estimation.chain:
         tables["draws"] = draws_table(estimation.likelihood, estimation.chain)
     path = fitted.filter(*pair.levels())
-    in_sample = path and compare_hedges(pair, days, ols_ratio(pair, pair.fitted), path.ratio)
+    ols = ols_ratio(pair, pair.fitted)
+    in_sample = compare_hedges(pair, days, ols, path.ratio) if path else None
     if path is None or in_sample is None:
         fields["warnings"] += [_NO_PATH] if estimation.estimate else []
         unknown = np.full(pair.returns + 1, np.nan)
