@@ -14,10 +14,12 @@ class _Row(Schema):
     model_config = ConfigDict(json_schema_serialization_defaults_required=False)
 
 
-class ParameterRow(Parameter):
+class ParameterRow(Parameter, _Row):
     """One parameter of one model. The posterior fields are null under `ml`."""
 
     model: str
+    t_value: float | None = None
+    """In a hedge: the estimate ÷ its robust standard error."""
     mean: float | None
     """The posterior mean."""
     sd: float | None
