@@ -40,7 +40,7 @@ export function downloads({ analysis, path, fit }, tables) {
   const outcome = h("div", { role: "status" });
   const draws = fit.posterior ? [["Draws", "draws"]] : [];
   const buttons = [["Parameters", "parameters"], ...tables, ...draws].map(([label, route, query]) => {
-    const filename = `${analysis.request.instrument ?? "values"}-${fit.name}-${route}.csv`;
+    const filename = `${analysis.request.instrument ?? analysis.request.spot ?? "values"}-${fit.name}-${route}.csv`;
     const asked = { ...query, model: fit.name, format: "csv", limit: 100_000 };
     return action(`${label} CSV`, outcome, () => download(`${path}/${route}`, asked, filename));
   });

@@ -3,6 +3,8 @@ import { h } from "../dom.js";
 
 export const aside = (text) => h("p", { class: "result-aside" }, text);
 
+export const verdict = (text) => h("p", { class: "result-verdict" }, text);
+
 export function card(title, about, ...content) {
   const parts = [h("h2", {}, title), about && aside(about), ...content].filter(Boolean);
   return h("section", { class: "card result-card", "aria-label": title }, ...parts);

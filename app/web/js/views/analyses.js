@@ -20,9 +20,14 @@ function statusOf(row) {
 
 const inUtc = (time) => new Date(time).toISOString().slice(0, 19).replace("T", " ");
 
+function simulatedIn({ kind, instrument }, instruments) {
+  const names = kind === "hedge" ? instrument.split(" / ") : [instrument];
+  return names.map((name) => instruments.get(name)).find((each) => each?.simulated);
+}
+
 function listOf(rows, instruments) {
   return table("Analyses", [
-    ["Instrument", (row) => [h("a", { href: `#/analyses/${row.id}` }, row.instrument ?? "Given values"), simulatedBadge(instruments.get(row.instrument))], "name"],
+    ["Instrument", (row) => [h("a", { href: `#/analyses/${row.id}` }, row.instrument ?? "Given values"), simulatedBadge(simulatedIn(row, instruments))], "name"],
     ["Label", (row) => row.label ?? h("span", { class: "muted" }, "–"), "text"],
     ["Status", statusOf],
     ["Kind", (row) => words(row.kind), "wide"],

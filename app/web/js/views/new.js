@@ -5,11 +5,12 @@ import { field, fieldGrid, input, select, selectFrom, valueOf, withCode } from "
 import { empty, heading, notice } from "../parts.js";
 import { loadSchema } from "../schema.js";
 import { duration } from "./new-duration.js";
+import { hedge } from "./new-hedge.js";
 import { volatility } from "./new-volatility.js";
 
 // A kind has `title`, `lead`, `accepts(instrument)`, `needs` (in words), and
 // `form(schema, instruments, query)`, which gives `{element, read}`.
-const KINDS = { duration, volatility };
+const KINDS = { duration, volatility, hedge };
 
 export async function render(root, { query }, signal) {
   const kindName = Object.hasOwn(KINDS, query.get("kind")) ? query.get("kind") : "duration";

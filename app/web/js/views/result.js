@@ -4,6 +4,7 @@ import { successiveSignals } from "../charts/scope.js";
 import { h } from "../dom.js";
 import { duration } from "../result/duration/view.js";
 import { downloads, requestActions } from "../result/exports.js";
+import { hedge } from "../result/hedge/view.js";
 import { facts, tag } from "../result/layout.js";
 import { parameters } from "../result/parameters.js";
 import { posterior } from "../result/posterior.js";
@@ -13,24 +14,29 @@ import { volatility } from "../result/volatility/view.js";
 
 // A kind gives:
 //   summary(analysis)                        [name, value] pairs under the title
+//   answer({analysis, path, signal})         cards before the ranking, if any
 //   trust(result)                            sentences under the verdict
 //   comparisons(result)                      cards on all fits
 //   sections({analysis, path, fit, signal})  cards on one fit
 //   tables(analysis)                         its downloads
-const KINDS = { duration, volatility };
+//   closing(result)                          cards at the end, if any
+const KINDS = { duration, volatility, hedge };
 
 const stack = (...parts) => h("div", { class: "result-stack" }, ...parts.filter(Boolean));
 
 function heading(analysis, instruments) {
-  const { instrument: name, label, method } = analysis.request;
-  const exact = instruments.filter((each) => each.id === name);
-  const fitted = exact.length ? exact : instruments.filter((each) => name && each.product === name);
+  const { instrument, spot, futures, label, method } = analysis.request;
+  const names = [instrument, spot, futures].filter(Boolean);
+  const fitted = names.flatMap((name) => {
+    const exact = instruments.filter((each) => each.id === name);
+    return exact.length ? exact : instruments.filter((each) => each.product === name);
+  });
   const tags = [
     fitted.some((each) => each.simulated) && tag("Simulated data", "warn"),
     label && tag(label),
     tag(method === "bayes" ? "Bayesian" : "Maximum likelihood"),
   ];
-  const title = h("h1", {}, name ?? "Given values");
+  const title = h("h1", {}, names.join(" hedged with ") || "Given values");
   const outcome = h("div", { class: "result-outcome", role: "status" });
   const summary = analysis.result && [
     ...KINDS[analysis.request.kind].summary(analysis),
@@ -105,11 +111,13 @@ export async function render(root, { params, query }, signal) {
   const { result, request } = analysis;
   const body = result
     ? [
+        ...(KINDS[request.kind].answer?.({ analysis, path: `/v1/analyses/${analysis.id}`, signal }) ?? []),
         ranking(result, KINDS[request.kind].trust(result)),
         warnings(result),
         ...KINDS[request.kind].comparisons(result),
         ratioTests(result),
         models(analysis, query.get("model"), signal),
+        ...(KINDS[request.kind].closing?.(result) ?? []),
       ]
     : [noResult(analysis)];
   root.replaceChildren(stack(heading(analysis, instruments), ...body));

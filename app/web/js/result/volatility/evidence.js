@@ -1,8 +1,9 @@
 // The tables that describe returns, and say whether a volatility model can be trusted.
 import { figure, fixed, interval, pValue } from "../../charts/figures.js";
 import { h } from "../../dom.js";
-import { card, facts, table, tag } from "../layout.js";
+import { card, facts, table, verdict } from "../layout.js";
 import { inOrder } from "../ranking.js";
+import { engleNg, rejects, testTable } from "../tests.js";
 
 const SHIFT = "_shift";
 const READINGS = {
@@ -10,33 +11,6 @@ const READINGS = {
   stationary_long: ["stationary long memory", "a shock to volatility fades slowly, as a power of time"],
   non_stationary_long: ["non-stationary long memory", "volatility has no settled level to return to"],
 };
-
-const rejects = (test) => test?.p_value != null && test.p_value < 0.05;
-const verdict = (text) => h("p", { class: "result-verdict" }, text);
-
-/** A test is [name, outcome, what a rejection says, what none says]. On `residuals`, a rejection is a fault. */
-function testTable(tests, residuals) {
-  const rows = tests.filter(([, test]) => test).map(([name, test, found, clear]) => ({
-    name,
-    ...test,
-    reading: rejects(test) ? tag(found, residuals ? "warn" : "plain") : tag(clear ?? "None found", residuals ? "good" : "plain"),
-  }));
-  const fields = [
-    ["Test", (row) => row.name, "text"],
-    ["Lags", (row) => fixed(row.lags)],
-    ["Statistic", (row) => fixed(row.statistic, 2)],
-    ["p-value", (row) => pValue(row.p_value)],
-    ["At 5 %", (row) => row.reading, "text"],
-  ];
-  return rows.length > 0 && table(fields, rows);
-}
-
-const engleNg = (tests) => [
-  ["Engle-Ng, sign", tests.sign, "The sign matters"],
-  ["Engle-Ng, negative size", tests.negative_size, "A fall's size matters"],
-  ["Engle-Ng, positive size", tests.positive_size, "A rise's size matters"],
-  ["Engle-Ng, joint", tests.joint, "Sign or size matters"],
-];
 
 /** Sentences on whether the winner stands up to its residuals. */
 export function trust(result) {
