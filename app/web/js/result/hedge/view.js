@@ -29,7 +29,7 @@ function ratioPath(title, { analysis: { result }, path, fit, signal }) {
     ],
   };
   const chart = zoomableSeries({ source: { ...daily, load }, panels: [panel], noun: "days" }, signal);
-  return card(title, "Each day's ratio uses earlier returns alone. Drag to zoom, or use + − ← → and 0 on the chart.",
+  return card(title, "Given the parameters, each day's ratio uses earlier returns alone. Drag to zoom, or use + − ← → and 0 on the chart.",
     facts([["Mean", fixed(fit.hedge.mean_ratio, 3)], ["Variance", figure(fit.hedge.ratio_variance, 3)], ["OLS", fixed(result.ols_ratio, 3)]]),
     awaited(chart, signal));
 }
