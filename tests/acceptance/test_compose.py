@@ -12,10 +12,10 @@ from pathlib import Path
 import httpx
 import pytest
 import yaml
-from tests.servers import postgres_database
 
 from tests.acceptance.conftest import COMMAND, environment
 from tests.conftest import missing
+from tests.servers import postgres_database
 from tests.waiting import eventually
 
 ROOT = Path(__file__).parents[2]
