@@ -4,6 +4,7 @@ import { field, fieldGrid, input, select, selectFrom, sessionsOf, valueOf } from
 import { counted } from "../format.js";
 import { simulatedBadge } from "../parts.js";
 import { modelPicker } from "./new-models.js";
+import { instrumentOptions, sampleCard } from "./new-sample.js";
 
 export const duration = {
   title: "Durations",
@@ -27,7 +28,7 @@ function finerPoints(schema) {
 }
 
 function form(schema, instruments, query) {
-  const chooser = select("instrument", instruments.map(({ id, simulated }) => [id, simulated ? `${id} (simulated)` : id]), query.get("instrument"));
+  const chooser = select("instrument", instrumentOptions(instruments), query.get("instrument"));
   const about = h("p", { class: "muted" });
   const models = modelPicker(schema);
   function describe() {
@@ -37,14 +38,14 @@ function form(schema, instruments, query) {
   }
   chooser.addEventListener("change", describe);
   describe();
-  const sample = h("section", { class: "card stack" }, h("h2", {}, "Sample"),
-    h("div", {}, field("Instrument", chooser), about),
-    fieldGrid(
-      field("From", input("from", { type: "date" }), "Empty: the first day."),
-      field("To", input("to", { type: "date" }), "Empty: the last day."),
+  const sample = sampleCard({
+    source: [field("Instrument", chooser), about],
+    fields: [
       field("Sessions", input("sessions", { placeholder: "Automatic" }), "Spans like `09:00-11:30`, or `day`, `night` or `all`."),
-      field("Hold-out days", input("holdout", { type: "number", min: 0, placeholder: "None" }), "The last days, kept out of the fit to score it.")),
-    finerPoints(schema));
+      field("Hold-out days", input("holdout", { type: "number", min: 0, placeholder: "None" }), "The last days, kept out of the fit to score it."),
+    ],
+    more: finerPoints(schema),
+  });
   const value = (name) => valueOf(sample, name);
   const read = () => ({
     instrument: chooser.value,

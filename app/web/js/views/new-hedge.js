@@ -2,6 +2,7 @@
 import { fill, h } from "../dom.js";
 import { checkbox, checkedValues, field, fieldGrid, input, select, valueOf } from "../fields.js";
 import { choices } from "../schema.js";
+import { instrumentOptions, sampleCard } from "./new-sample.js";
 
 export const hedge = {
   title: "Hedge",
@@ -33,7 +34,7 @@ function modelPicker(schema) {
 }
 
 function form(schema, instruments, query) {
-  const options = [["", "Choose…"], ...instruments.map(({ id, simulated }) => [id, simulated ? `${id} (simulated)` : id])];
+  const options = [["", "Choose…"], ...instrumentOptions(instruments)];
   const spot = select("spot", options, query.get("spot") ?? query.get("instrument"));
   const futures = select("futures", options, query.get("futures"));
   const overlap = h("p", { class: "muted", role: "status" });
@@ -49,12 +50,13 @@ function form(schema, instruments, query) {
     side.addEventListener("change", describe);
   }
   describe();
-  const sample = h("section", { class: "card stack" }, h("h2", {}, "Sample"),
-    h("div", {}, fieldGrid(field("Spot", spot), field("Futures", futures)), overlap),
-    fieldGrid(
-      field("From", input("from", { type: "date" }), "Empty: the first common day."),
-      field("To", input("to", { type: "date" }), "Empty: the last common day."),
-      field("Hold-out days", input("holdout", { type: "number", min: 1, placeholder: "Automatic" }), "Kept out of the fit. Empty: a second fit is tested on the last fifth.")));
+  const sample = sampleCard({
+    source: [fieldGrid(field("Spot", spot), field("Futures", futures)), overlap],
+    day: "common day",
+    fields: [
+      field("Hold-out days", input("holdout", { type: "number", min: 1, placeholder: "Automatic" }), "Kept out of the fit. Empty: a second fit is tested on the last fifth."),
+    ],
+  });
   const models = modelPicker(schema);
   const value = (name) => valueOf(sample, name);
   const read = () => ({

@@ -4,6 +4,7 @@ import { checkbox, checkedValues, field, fieldGrid, input, select, selectFrom, s
 import { words } from "../format.js";
 import { simulatedBadge } from "../parts.js";
 import { builtModels } from "./new-builders.js";
+import { sampleCard } from "./new-sample.js";
 
 export const volatility = {
   title: "Volatility",
@@ -85,15 +86,15 @@ function form(schema, instruments, query) {
   chooser.addEventListener("change", describe);
   interval.addEventListener("input", suitSessions);
   describe();
-  const sample = h("section", { class: "card stack" }, h("h2", {}, "Sample"),
-    h("div", {}, field("Instrument", chooser), about),
-    fieldGrid(
-      field("From", input("from", { type: "date" }), "Empty: the first day."),
-      field("To", input("to", { type: "date" }), "Empty: the last day."),
+  const sample = sampleCard({
+    source: [field("Instrument", chooser), about],
+    fields: [
       field("Interval", interval, "`1d`, or with ticks a bar such as `5m`."),
       field("Returns", selectFrom("returns", schema.fieldsOf("ReturnSample").returns), "In per cent."),
-      field("Sessions", sessions, "For bars: `09:00-11:30`, `day`, `night` or `all`.")),
-    h("datalist", { id: "intervals" }, INTERVALS.map((value) => h("option", { value }))));
+      field("Sessions", sessions, "For bars: `09:00-11:30`, `day`, `night` or `all`."),
+    ],
+    more: h("datalist", { id: "intervals" }, INTERVALS.map((value) => h("option", { value }))),
+  });
   const models = modelPicker(schema);
   const value = (name) => valueOf(sample, name);
   const read = () => ({
