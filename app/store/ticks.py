@@ -1,7 +1,6 @@
 """An instrument's ticks in the order they traded, whichever chunks they lie in."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 import polars as pl
 from sqlalchemy import Connection, exists, select
@@ -9,30 +8,19 @@ from sqlalchemy import Connection, exists, select
 from app.market.events import SECOND
 from app.store.chunks import list_chunks, load_chunk, load_ranked, rewrite_chunk
 from app.store.compaction import reduce_shares
-from app.store.instants import to_nanoseconds
 from app.store.tables.market_data import PUBLISHED, TICKS, chunks
 from app.store.uploads import forget_fingerprint
 
 _STAMP = pl.col("time").to_physical()
 
 
-def read_ticks(
-    connection: Connection,
-    instrument_id: str,
-    start: datetime | None = None,
-    end: datetime | None = None,
-) -> pl.DataFrame:
-    """`time` (UTC), `price`, `volume`, and `bid` and `ask` if it has them, in [start, end)."""
-    start_ns, end_ns = (None if at is None else to_nanoseconds(at) for at in (start, end))
-    return pl.concat(scan_ticks(connection, instrument_id, start_ns, end_ns), rechunk=True)
-
-
 def scan_ticks(
     connection: Connection, instrument_id: str, start_ns: int | None, end_ns: int | None
 ) -> Iterator[pl.DataFrame]:
-    """The same ticks in one or more blocks, loaded as they are asked for.
+    """`time` (UTC), `price`, `volume`, and `bid` and `ask` if it has them, in [start, end).
 
-    No second is split between two blocks, so each can be merged into events by itself.
+    They come in one or more blocks, loaded as they are asked for. No second is split between two
+    blocks, so each can be merged into events by itself.
     """
     empty = _no_ticks(connection, instrument_id)
     pending = empty.with_columns(rank=pl.lit(0, pl.Int64))

@@ -2,9 +2,10 @@
 
 from datetime import UTC, datetime
 
+import polars as pl
 import pytest
 
-from app.store.ticks import read_ticks
+from app.store.ticks import scan_ticks
 
 TRADES = [
     (datetime(2024, 3, 14, 14, 30, 1, tzinfo=UTC), 101.5, 3),
@@ -36,4 +37,4 @@ def test_a_vendors_export_gives_the_trades(lab, header, row):
     ]
     lab.upload("\n".join([header, *rows]), instrument="tin")
     with lab.database.read() as connection:
-        assert read_ticks(connection, "tin").rows() == TRADES
+        assert pl.concat(scan_ticks(connection, "tin", None, None)).rows() == TRADES
