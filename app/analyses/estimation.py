@@ -1,26 +1,26 @@
-"""Takes any model from its likelihood to the fit that a user reads."""
+"""Estimates any model from its likelihood: the maximum, then the posterior if it is asked for."""
 
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from math import erfc, isfinite, sqrt
-from typing import Any
+from typing import Protocol, cast
 
 import numpy as np
-import polars as pl
 
 from app.analyses.requests import Mcmc, Request
-from app.analyses.results import Fit, Parameter, Posterior, PosteriorParameter, Result
+from app.analyses.stages import Stages
 from app.econometrics.arrays import Floats
-from app.econometrics.inference import summaries
 from app.econometrics.inference.likelihood import Likelihood
 from app.econometrics.inference.maximum import Estimate, maximise, sandwich
 from app.econometrics.inference.metropolis import Chain, sample
 from app.econometrics.inference.priors import paper_prior, weak_prior
 
-_LOW_ACCEPTANCE = 0.2
-_LOW_ESS = 200
+SAMPLING_WEIGHT = 10  # of the stage, beside one maximum likelihood fit
+
+
+class _Compiled(Protocol):
+    def load_kernels(self, *, sampling: bool = False) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,13 @@ def or_better(fitted: Estimation, start: Floats | None) -> Estimation:
     return replace(best, seconds=fitted.seconds + again.seconds, profiled=fitted.profiled)
 
 
+def sample_if_asked(fitted: Estimation, request: Request, stages: Stages) -> Estimation:
+    if request.mcmc is None:
+        return fitted
+    stages.begin(f"sampling {fitted.name}", SAMPLING_WEIGHT)
+    return with_posterior(fitted, request.mcmc, request.seed, stages.advance)
+
+
 def with_posterior(
     fitted: Estimation, mcmc: Mcmc, seed: int, progress: Callable[[float], None]
 ) -> Estimation:
@@ -79,6 +86,7 @@ def with_posterior(
     estimate, likelihood = fitted.estimate, fitted.likelihood
     if not estimate or not estimate.converged or estimate.covariance is None:
         return fitted
+    cast(_Compiled, likelihood).load_kernels(sampling=True)  # compiling is not part of `seconds`
     began = time.perf_counter()
     prior = weak_prior(likelihood)
     if mcmc.prior == "paper":
@@ -96,146 +104,3 @@ def with_posterior(
         progress=progress,
     )
     return replace(fitted, chain=chain, seconds=fitted.seconds + time.perf_counter() - began)
-
-
-def describe(fitted: Estimation, warnings: Sequence[str] = ()) -> dict[str, Any]:
-    """The fields of `Fit`."""
-    estimate, likelihood = fitted.estimate, fitted.likelihood
-    size = fitted.size
-    value = estimate.log_likelihood if estimate else None
-    problem = estimate.problem if estimate else "the likelihood is not finite at any start"
-    posterior = _posterior(fitted, fitted.chain) if fitted.chain else None
-    own = [f"Did not converge: {problem}. It is left out of the ranking."] if problem else []
-    return dict(
-        Fit(
-            name=fitted.name,
-            converged=problem is None,
-            log_likelihood=value,
-            aic=None if value is None else summaries.aic(value, size),
-            bic=None if value is None else summaries.bic(value, size, likelihood.observations),
-            seconds=fitted.seconds,
-            parameters=_parameters(fitted, estimate) if estimate else [],
-            posterior=posterior,
-            warnings=[*own, *(_mixing_warnings(posterior) if posterior else ()), *warnings],
-        )
-    )
-
-
-def compare(request: Request, fits: Sequence[Fit], warnings: Sequence[str]) -> dict[str, Any]:
-    """The fields of `Result`."""
-    scores = {
-        fit.name: (fit.posterior and fit.posterior.dic) if request.mcmc else fit.bic
-        for fit in fits
-        if fit.converged
-    }
-    ranked = sorted((s, at, name) for at, (name, s) in enumerate(scores.items()) if s is not None)
-    warnings = list(warnings)
-    if request.mcmc and request.mcmc.prior == "paper":
-        warnings.append(
-            "The paper prior is built from the same data, so it counts them twice: the posterior "
-            "standard deviations and intervals are too narrow. The weak prior has no such fault."
-        )
-    if not ranked:
-        warnings.append("No model converged, so there is no ranking. Each fit says why.")
-    ranking = [name for _, _, name in ranked]
-    return dict(
-        Result(criterion="dic" if request.mcmc else "bic", ranking=ranking, warnings=warnings)
-    )
-
-
-def draws_table(likelihood: Likelihood, chain: Chain) -> pl.DataFrame:
-    labels = [parameter.label for parameter in likelihood.parameters]
-    return pl.DataFrame(
-        {
-            "draw": np.arange(1, len(chain.draws) + 1),
-            "log_likelihood": chain.log_likelihoods,
-            **dict(zip(labels, likelihood.report(chain.draws).T, strict=True)),
-        }
-    )
-
-
-def finite(value: float) -> float | None:
-    return float(value) if isfinite(value) else None
-
-
-def _parameters(fitted: Estimation, estimate: Estimate) -> list[Parameter]:
-    likelihood = fitted.likelihood
-    values = likelihood.report(estimate.theta[None])[0]
-    jacobian = likelihood.report_jacobian(estimate.theta[None])[0]
-    plain, robust = (
-        np.full(len(values), np.nan) if c is None else np.sqrt(np.diag(jacobian @ c @ jacobian.T))
-        for c in (estimate.covariance, fitted.robust_covariance)
-    )
-    return [
-        Parameter(
-            name=parameter.name,
-            regime=parameter.group,
-            side=parameter.side,
-            estimate=finite(values[j]),
-            std_error=finite(plain[j]),
-            robust_std_error=finite(robust[j]),
-            p_value=erfc(abs(values[j]) / robust[j] / sqrt(2)) if robust[j] > 0 else None,
-        )
-        for j, parameter in enumerate(likelihood.parameters)
-    ] + [
-        Parameter(name=name, estimate=value, std_error=None, robust_std_error=None, p_value=None)
-        for name, value in fitted.profiled.items()
-    ]
-
-
-def _posterior(fitted: Estimation, chain: Chain) -> Posterior:
-    likelihood = fitted.likelihood
-    at_mean = float(likelihood.values(chain.draws.mean(axis=0, keepdims=True))[0])
-    dic, p_d = summaries.dic(at_mean, chain.log_likelihoods)
-    dic, p_d = dic + 2 * len(fitted.profiled), p_d + len(fitted.profiled)
-    rows = []
-    for parameter, draws in zip(
-        likelihood.parameters, likelihood.report(chain.draws).T, strict=True
-    ):
-        correlations = summaries.autocorrelations(draws) if np.ptp(draws) else None
-        low, high = np.quantile(draws, [0.025, 0.975])
-        rows.append(
-            PosteriorParameter(
-                name=parameter.name,
-                regime=parameter.group,
-                side=parameter.side,
-                mean=draws.mean(),
-                sd=draws.std(ddof=1),
-                q025=low,
-                q975=high,
-                autocorrelation=None if correlations is None else correlations[1],
-                ess=1 if correlations is None else summaries.effective_sample_size(correlations),
-            )
-        )
-    return Posterior(
-        acceptance_rate=chain.acceptance_rate,
-        log_likelihood=finite(at_mean),
-        dic=finite(dic),
-        p_d=finite(p_d),
-        parameters=rows,
-    )
-
-
-def _mixing_warnings(posterior: Posterior) -> list[str]:
-    warnings = []
-    if posterior.acceptance_rate < _LOW_ACCEPTANCE:
-        warnings.append(
-            f"The sampler accepted only {posterior.acceptance_rate:.1%} of its proposals: the "
-            "posterior is far from normal, and its summaries and DIC are rough."
-        )
-    worst = min(posterior.parameters, key=lambda parameter: parameter.ess)
-    if worst.ess < _LOW_ESS:
-        warnings.append(
-            f"The effective sample size is only {worst.ess:.0f} for {worst.name}, so the "
-            "posterior summaries are rough. Raise mcmc.draws, or fit a smaller model."
-        )
-    if posterior.dic is None:
-        warnings.append(
-            "The posterior mean is not an admissible point, so there is no DIC and the model is "
-            "left out of the ranking. Its series uses the ML estimate."
-        )
-    elif posterior.p_d is not None and posterior.p_d < 0:
-        warnings.append(
-            "p_D is negative: the posterior mean is a poor summary, and DIC unreliable."
-        )
-    return warnings

@@ -63,6 +63,15 @@ class TickWindow(Window):
     """
 
 
+class Holdout(Schema):
+    """The end of the sample, kept out of the fit and used to score it."""
+
+    model_config = example({"days": 1})
+
+    days: Count = Field(ge=1, le=100_000)
+    """How many of the last trading days with trades to hold out."""
+
+
 class Mcmc(Schema):
     """Settings of the Bayesian sampler."""
 
@@ -119,3 +128,21 @@ def refuse_repeats(names: Iterable[str], message: str) -> None:
     for name, count in Counter(names).items():
         if count > 1:
             raise ValueError(message.format(name=name))
+
+
+def refuse_repeated_models(names: Iterable[str]) -> None:
+    refuse_repeats(names, "two models are named {name!r}: give each its own `name`")
+
+
+def require_one_source(instrument: str | None, values: list[float] | None, of: str) -> None:
+    if instrument is None and values is None:
+        raise ValueError(f"`instrument` is required, or ready-made {of} as `values`")
+    if instrument is not None and values is not None:
+        raise ValueError("give `instrument` or `values`, not both")
+
+
+def without_sample(given: dict[str, Any], selects: str) -> dict[str, Any]:
+    """A request with `values` shows its `sample` as null, and may be sent again as shown."""
+    if given.get("sample") is not None:
+        raise ValueError(f"`sample` selects {selects}, and does not apply to `values`")
+    return {name: value for name, value in given.items() if name != "sample"}

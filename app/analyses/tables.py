@@ -1,6 +1,6 @@
 """The rows behind the routes of a finished analysis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeVar
 
@@ -37,6 +37,15 @@ class Outlook:
     model: str | None
     steps: int
     level: float | None = None
+
+
+def by_position(of_fits: Iterable[Mapping[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+    """Each fit's tables, under the names by which `fit_table` loads them."""
+    return {
+        f"{name}/{position}": table
+        for position, tables in enumerate(of_fits)
+        for name, table in tables.items()
+    }
 
 
 def fit_table(what: TableName, model: str | None, result: Ranked[Fit], load: Load) -> pl.DataFrame:

@@ -77,7 +77,14 @@ def test_the_nikkei_files_give_the_reference(lab, shared):
         known = expected["ecm_garch"].get(each.side, expected["ecm_garch"])
         assert each.estimate == pytest.approx(known[each.name], abs=1e-3)
     assert says(egarch, "spot theta is barely identified")
-    assert says(garch, "A simple hedge wins in sample")
+    assert says(egarch, "standard error and posterior mean are not to be trusted")
+    verdict = "A simple hedge wins in sample and on the hold-out."
+    for fit in result.fits:
+        assert [each for each in fit.warnings if "simple hedge" in each] == [verdict]
+    [margins] = [each for each in result.warnings if "simple hedge" in each]
+    assert margins.startswith(f"{verdict} In sample, the OLS hedge removes 95.16%")
+    assert "On the hold-out, the OLS hedge removes 95.05%" in margins
+    assert "the best-ranked ecm_egarch" in margins
 
 
 @pytest.mark.parametrize("model", ["ecm_garch", {"form": "ecm_egarch", "delta": "estimated"}])

@@ -5,7 +5,7 @@ import pytest
 from arch import univariate as arch
 from scipy import stats
 
-from app.analyses.estimation import describe
+from app.analyses.description import describe
 from app.analyses.stages import Stages
 from app.analyses.volatility.fitting import fit_all
 from app.analyses.volatility.models import Model

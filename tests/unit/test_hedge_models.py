@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from app.analyses.estimation import describe
+from app.analyses.description import describe
 from app.analyses.hedge.fitting import fit
 from app.analyses.hedge.models import Model
 

@@ -4,6 +4,7 @@ from math import log
 
 import numpy as np
 
+from app.analyses.description import finite
 from app.analyses.duration.evidence import (
     Diagnostics,
     Dispersion,
@@ -13,7 +14,6 @@ from app.analyses.duration.evidence import (
     OneStepShare,
     QuantilePoint,
 )
-from app.analyses.estimation import finite
 from app.econometrics.arrays import Floats
 from app.econometrics.diagnostics import portmanteau, specification, transform
 from app.econometrics.diagnostics.verdict import Verdict

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from app.analyses.estimation import finite
+from app.analyses.description import finite
 from app.analyses.schema import Schema, example
 from app.econometrics.arrays import Floats
 from app.econometrics.duration.constant import ConstantLikelihood

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from app.analyses.description import describe, draws_table
 from app.analyses.duration import design
 from app.analyses.duration.adjusted import Adjusted
 from app.analyses.duration.diagnostics import diagnose
@@ -16,7 +17,7 @@ from app.analyses.duration.holdout import score_holdout
 from app.analyses.duration.live.checkpoint import checkpoint_of
 from app.analyses.duration.models import Model
 from app.analyses.duration.result import DurationFit
-from app.analyses.estimation import Estimation, describe, draws_table
+from app.analyses.estimation import Estimation
 from app.econometrics.arrays import Floats
 from app.econometrics.duration.likelihood import DurationLikelihood
 from app.econometrics.duration.model import Observations, filter_many

@@ -7,8 +7,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_serializer, model_validator
 
 from app.analyses.duration.models import DEFAULT_STUDY, PRESETS, ModelChoice
-from app.analyses.requests import Request, TickWindow, refuse_repeats
-from app.analyses.schema import Count, Name, Number, Schema, example
+from app.analyses.requests import (
+    Holdout,
+    Request,
+    TickWindow,
+    refuse_repeated_models,
+    require_one_source,
+    without_sample,
+)
+from app.analyses.schema import Name, Number, Schema, example
 from app.market.diurnal import Grouping, Method
 from app.market.events import parse_step
 
@@ -109,15 +116,6 @@ class Diurnal(Schema):
         return self
 
 
-class Holdout(Schema):
-    """The end of the sample, kept out of the fit and used to score it."""
-
-    model_config = example({"days": 1})
-
-    days: Count = Field(ge=1, le=100_000)
-    """How many of the last trading days with trades to hold out."""
-
-
 class DurationRequest(Request):
     """Fit models of the time between trades."""
 
@@ -144,10 +142,7 @@ class DurationRequest(Request):
     def _values_come_as_they_are(cls, given: Any) -> Any:
         if not isinstance(given, dict) or given.get("values") is None:
             return given
-        if given.get("sample") is not None:
-            raise ValueError("`sample` selects ticks, and does not apply to `values`")
-        rest = {name: value for name, value in given.items() if name != "sample"}
-        return {"diurnal": {"method": "none"}} | rest
+        return {"diurnal": {"method": "none"}} | without_sample(given, "ticks")
 
     @field_serializer("sample")
     def _no_sample_of_values(self, sample: Sample) -> Sample | None:
@@ -155,12 +150,9 @@ class DurationRequest(Request):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        require_one_source(self.instrument, self.values, "durations")
         if self.values is None:
-            if self.instrument is None:
-                raise ValueError("`instrument` is required, or ready-made durations as `values`")
             return self
-        if self.instrument is not None:
-            raise ValueError("give `instrument` or `values`, not both")
         if self.diurnal.method != "none":
             raise ValueError("`values` have no times of day: leave out `diurnal`")
         if self.holdout:
@@ -193,8 +185,5 @@ class DurationRequest(Request):
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
-        refuse_repeats(
-            (model.name for model in self.models or ()),
-            "two models are named {name!r}: give each its own `name`",
-        )
+        refuse_repeated_models(model.name for model in self.models or ())
         return self

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from app.analyses.duration.request import FEWEST_DURATIONS, Events, Holdout, Sample
+from app.analyses.duration.request import FEWEST_DURATIONS, Events, Sample
+from app.analyses.requests import Holdout
 from app.analyses.selection import Selection
 from app.econometrics.arrays import Flags
 from app.errors import Invalid

@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection
 
+from app.analyses.description import compare
 from app.analyses.duration import design
 from app.analyses.duration.adjusted import Adjusted, from_ticks, from_values, refuse_constant
 from app.analyses.duration.fitting import fit_all, ratio_tests
@@ -11,19 +12,18 @@ from app.analyses.duration.reporting import report
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationFit, DurationResult
 from app.analyses.duration.sample import refuse_volume_events
-from app.analyses.estimation import compare, with_posterior
+from app.analyses.estimation import SAMPLING_WEIGHT, sample_if_asked
 from app.analyses.outcome import Outcome, Progress
 from app.analyses.selection import check_window, choose_instrument, select_ticks
 from app.analyses.stages import Stages
+from app.analyses.tables import by_position
 from app.econometrics.compiled.kernel import announcing_compilation
-from app.econometrics.duration.forms import FORMS
 from app.econometrics.duration.likelihood import DurationLikelihood
-from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, recursion
+from app.econometrics.duration.recursion import PATH, SLOPES, VALUES
 from app.econometrics.supersmoother import RUNNING_LINES
 from app.errors import Invalid
 from app.store.database import Database
 
-_SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
 _SERIES = ("time", "seconds", "factor", "adjusted", "price", "volume", "scored", "held_out")
 
 
@@ -44,7 +44,7 @@ def run(
     database: Database, request: DurationRequest, progress: Progress
 ) -> Outcome[DurationRequest, DurationResult]:
     count = len(_wanted(request))
-    stages = Stages(progress, 3 + count * (1 + _SAMPLING_WEIGHT * bool(request.mcmc)))
+    stages = Stages(progress, 3 + count * (1 + SAMPLING_WEIGHT * bool(request.mcmc)))
     with announcing_compilation(stages.compiling):
         stages.begin("preparing the durations", 2)
         return _study(request, _durations(database, request), stages)
@@ -53,8 +53,8 @@ def run(
 def warm_up() -> None:
     RUNNING_LINES.load()
     for purpose in (SLOPES, PATH, VALUES):
-        for form in ("acd", "log_acd"):
-            recursion(FORMS[form], purpose).load()
+        for name in DEFAULT_STUDY:
+            design.structure_of(Model(**expand_preset(name))).kernel(purpose).load()
 
 
 def _durations(database: Database, request: DurationRequest) -> Adjusted:
@@ -71,12 +71,7 @@ def _study(
 ) -> Outcome[DurationRequest, DurationResult]:
     models, likelihoods, left_out = _lay_out(request, durations)
     fitted = fit_all(models, likelihoods, stages)
-    if request.mcmc:
-        for position, each in enumerate(fitted):
-            stages.begin(f"sampling {each.name}", _SAMPLING_WEIGHT)
-            likelihoods[each.name].load_kernels(sampling=True)
-            fitted[position] = with_posterior(each, request.mcmc, request.seed, stages.advance)
-
+    fitted = [sample_if_asked(each, request, stages) for each in fitted]
     stages.begin("summarising")
     frame = durations.frame
     reports = [
@@ -85,8 +80,7 @@ def _study(
     ]
     fits = [_with_holdout_warnings(each.fit) for each in reports]
     tables = {"series": frame.select(_SERIES), "diurnal": durations.curve.knots}
-    for position, reported in enumerate(reports):
-        tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
+    tables |= by_position(each.tables for each in reports)
     return Outcome(
         request.model_copy(update=durations.resolved | {"models": models}),
         DurationResult(

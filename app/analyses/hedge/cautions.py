@@ -36,12 +36,20 @@ def pair_warnings(pair: Pair, cointegration: Cointegration | None) -> Iterator[s
         )
 
 
-def simple_hedge_warnings(name: str, hedge: Hedge | None) -> Iterator[str]:
+def simple_hedge_warnings(hedge: Hedge | None, margins_over: str | None = None) -> Iterator[str]:
+    """One warning at most. It gives the figures only if `margins_over` names the model."""
     if hedge is None:
         return
-    for where, scores in (("in sample", hedge.in_sample), ("on the hold-out", hedge.holdout)):
-        if scores and scores.best != "model":
-            yield f"A simple hedge wins {where}: {_margin(name, scores)}."
+    periods = {"in sample": hedge.in_sample, "on the hold-out": hedge.holdout}
+    lost = {where: scores for where, scores in periods.items() if scores and scores.best != "model"}
+    sentences = [f"A simple hedge wins {' and '.join(lost)}."]
+    if margins_over:
+        sentences += [
+            f"{where.capitalize()}, {_margin(margins_over, scores)}."
+            for where, scores in lost.items()
+        ]
+    if lost:
+        yield " ".join(sentences)
 
 
 def _margin(name: str, scores: Comparison) -> str:

@@ -36,9 +36,10 @@ class Fitted:
         )
         return [
             f"The {parameter.side} theta is barely identified (it is {reported[j]:.3g}, and its "
-            f"interval has no bound): the size of a {parameter.side} shock adds next to nothing, "
-            "so only the products of theta with alpha and with the spillover are known. Do not "
-            "read them separately. The hedge ratio is not affected."
+            "standard error and posterior mean are not to be trusted): the size of a "
+            f"{parameter.side} shock adds next to nothing, so only the products of theta with "
+            "alpha and with the spillover are known. Do not read them separately. The hedge ratio "
+            "is not affected."
             for j, parameter in enumerate(likelihood.parameters)
             if parameter.name == "theta"
             and np.arcsin(abs(np.cos(estimate.theta[j]))) < 2 * errors[j]

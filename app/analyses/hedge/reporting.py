@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from app.analyses.estimation import describe, draws_table, finite
+from app.analyses.description import describe, draws_table, finite
 from app.analyses.hedge.cautions import simple_hedge_warnings
 from app.analyses.hedge.effectiveness import Scored, compare_hedges, ols_ratio, score_holdout
 from app.analyses.hedge.fitting import Fitted
@@ -87,7 +87,7 @@ def report(fitted: Fitted, pair: Pair, holdout: HoldoutSummary | None) -> Report
     )
     if scored.reason:
         fields["warnings"].append(f"There are no hold-out figures: {scored.reason}.")
-    fields["warnings"] += simple_hedge_warnings(model.name, hedge)
+    fields["warnings"] += simple_hedge_warnings(hedge)
     diagnostics = HedgeDiagnostics(
         spot=_residual_tests(path.spot_z[days]), futures=_residual_tests(path.futures_z[days])
     )

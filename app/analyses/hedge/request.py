@@ -4,9 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.analyses.duration.request import Holdout
 from app.analyses.hedge.models import DEFAULT_STUDY, ModelChoice
-from app.analyses.requests import Request, Window, refuse_repeats
+from app.analyses.requests import Holdout, Request, Window, refuse_repeated_models
 from app.analyses.schema import Name, example
 
 
@@ -48,8 +47,5 @@ class HedgeRequest(Request):
 
     @model_validator(mode="after")
     def _distinct_models(self) -> Self:
-        refuse_repeats(
-            (model.name for model in self.models),
-            "two models are named {name!r}: give each its own `name`",
-        )
+        refuse_repeated_models(model.name for model in self.models)
         return self

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from app.analyses.estimation import compare, with_posterior
+from app.analyses.description import compare
+from app.analyses.estimation import SAMPLING_WEIGHT, sample_if_asked
 from app.analyses.hedge.cautions import pair_warnings, simple_hedge_warnings
 from app.analyses.hedge.effectiveness import ols_ratio, plan_holdout
 from app.analyses.hedge.fitting import Fitted, fit
@@ -17,10 +18,10 @@ from app.analyses.hedge.result import HedgeResult, HoldoutSummary, PairSummary
 from app.analyses.hedge.sample import FEWEST_RETURNS, Pair, read_pair
 from app.analyses.outcome import Outcome, Progress, fingerprint
 from app.analyses.stages import Stages
+from app.analyses.tables import by_position
 from app.econometrics.compiled.kernel import announcing_compilation
 from app.store.database import Database
 
-_SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
 _NO_HOLDOUT = (
     "There are no hold-out figures: the days before the last fifth are too few to fit, or vary "
     f"too little. They must give {FEWEST_RETURNS} returns. Widen the sample."
@@ -39,7 +40,7 @@ def run(
         pair = read_pair(connection, request)
     window = {"from_": pair.day(0), "to": pair.day(-1), "last_days": None}
     request = request.model_copy(update={"sample": request.sample.model_copy(update=window)})
-    stages = Stages(progress, 1 + len(request.models) * (2 + _SAMPLING_WEIGHT * bool(request.mcmc)))
+    stages = Stages(progress, 1 + len(request.models) * (2 + SAMPLING_WEIGHT * bool(request.mcmc)))
     holdout, reports = plan_holdout(pair), []
     with announcing_compilation(stages.compiling):
         for model in request.models:
@@ -55,11 +56,7 @@ def run(
 def _estimate(request: HedgeRequest, model: Model, pair: Pair, stages: Stages) -> Fitted:
     stages.begin(f"fitting {model.name}")
     fitted = fit(model, *pair.levels(pair.fitted))
-    if not request.mcmc:
-        return fitted
-    stages.begin(f"sampling {model.name}", _SAMPLING_WEIGHT)
-    sampled = with_posterior(fitted.estimation, request.mcmc, request.seed, stages.advance)
-    return replace(fitted, estimation=sampled)
+    return replace(fitted, estimation=sample_if_asked(fitted.estimation, request, stages))
 
 
 def _result(
@@ -69,7 +66,7 @@ def _result(
     warnings = [*pair_warnings(pair, cointegration), *([] if holdout else [_NO_HOLDOUT])]
     fields = compare(request, fits, warnings)
     for best in (each for each in fits if each.name in fields["ranking"][:1]):
-        fields["warnings"] += simple_hedge_warnings(f"the best-ranked {best.name}", best.hedge)
+        fields["warnings"] += simple_hedge_warnings(best.hedge, f"the best-ranked {best.name}")
     return HedgeResult(
         **fields,
         kind="hedge",
@@ -95,7 +92,4 @@ def _tables(pair: Pair, reports: list[Report]) -> dict[str, pl.DataFrame]:
         "futures_return": futures,
         "held_out": np.arange(pair.returns) >= pair.fitted,
     }
-    tables = {"series": pl.DataFrame(columns)}
-    for position, reported in enumerate(reports):
-        tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
-    return tables
+    return {"series": pl.DataFrame(columns)} | by_position(each.tables for each in reports)

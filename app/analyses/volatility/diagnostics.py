@@ -5,7 +5,7 @@ from math import log
 import numpy as np
 from scipy.special import ndtri
 
-from app.analyses.estimation import finite
+from app.analyses.description import finite
 from app.analyses.results import Fit
 from app.analyses.volatility.evidence import (
     Description,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from app.analyses.estimation import describe, draws_table
+from app.analyses.description import describe, draws_table
 from app.analyses.results import Fit
 from app.analyses.volatility.diagnostics import diagnose
 from app.analyses.volatility.fitting import Fitted

@@ -4,7 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_serializer, model_validator
 
-from app.analyses.requests import Request, TickWindow, refuse_repeats
+from app.analyses.requests import (
+    Request,
+    TickWindow,
+    refuse_repeated_models,
+    require_one_source,
+    without_sample,
+)
 from app.analyses.schema import Name, Number, example
 from app.analyses.volatility.fitting import FEWEST_RETURNS
 from app.analyses.volatility.models import DEFAULT_STUDY, Model, ModelChoice
@@ -74,11 +80,7 @@ class VolatilityRequest(Request):
         for name, way_out in _DURATIONS_ONLY.items():
             if name in given:
                 raise ValueError(f"`{name}` applies only to durations: {way_out}")
-        if given.get("values") is None:
-            return given
-        if given.get("sample") is not None:
-            raise ValueError("`sample` selects prices, and does not apply to `values`")
-        return {name: value for name, value in given.items() if name != "sample"}
+        return given if given.get("values") is None else without_sample(given, "prices")
 
     @field_serializer("sample")
     def _no_sample_of_values(self, sample: ReturnSample) -> ReturnSample | None:
@@ -86,14 +88,8 @@ class VolatilityRequest(Request):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.values is None and self.instrument is None:
-            raise ValueError("`instrument` is required, or ready-made returns as `values`")
-        if self.values is not None and self.instrument is not None:
-            raise ValueError("give `instrument` or `values`, not both")
-        refuse_repeats(
-            (model.name for model in self.models or ()),
-            "two models are named {name!r}: give each its own `name`",
-        )
+        require_one_source(self.instrument, self.values, "returns")
+        refuse_repeated_models(model.name for model in self.models or ())
         if reason := self.conflict():
             raise ValueError(reason)
         return self

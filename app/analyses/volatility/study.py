@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection
 
-from app.analyses.estimation import compare, with_posterior
+from app.analyses.description import compare
+from app.analyses.estimation import SAMPLING_WEIGHT, sample_if_asked
 from app.analyses.outcome import Outcome, Progress, fingerprint
 from app.analyses.selection import check_window, choose_instrument
 from app.analyses.stages import Stages
+from app.analyses.tables import by_position
 from app.analyses.volatility.diagnostics import describe_returns
 from app.analyses.volatility.fitting import Fitted, fit_all
 from app.analyses.volatility.models import DEFAULT_STUDY, Model
@@ -20,8 +22,6 @@ from app.econometrics.compiled.kernel import announcing_compilation
 from app.econometrics.volatility.model import Returns
 from app.errors import Invalid
 from app.store.database import Database
-
-_SAMPLING_WEIGHT = 10  # beside one maximum likelihood fit
 
 
 def check(connection: Connection, request: VolatilityRequest) -> int:
@@ -48,7 +48,7 @@ def run(
         request = with_interval(connection, request)
         series = read_returns(connection, request)
     models = request.models or [m for m in DEFAULT_STUDY if not request.objection_to(m)]
-    stages = Stages(progress, 1 + len(models) * (1 + _SAMPLING_WEIGHT * bool(request.mcmc)))
+    stages = Stages(progress, 1 + len(models) * (1 + SAMPLING_WEIGHT * bool(request.mcmc)))
     sample = request.sample.model_copy(update=series.resolved)
     request = request.model_copy(update={"sample": sample, "models": models})
     with announcing_compilation(stages.compiling):
@@ -62,13 +62,10 @@ def _estimate(
 ) -> list[Fitted]:
     returns = Returns(series.adjusted, series.frame["log_days"].to_numpy().copy())
     dates = series.frame["day"].to_numpy() if request.instrument else None
-    fitted = fit_all(models, returns, dates, stages)
-    if request.mcmc:
-        for position, each in enumerate(fitted):
-            stages.begin(f"sampling {each.model.name}", _SAMPLING_WEIGHT)
-            sampled = with_posterior(each.estimation, request.mcmc, request.seed, stages.advance)
-            fitted[position] = replace(each, estimation=sampled)
-    return fitted
+    return [
+        replace(each, estimation=sample_if_asked(each.estimation, request, stages))
+        for each in fit_all(models, returns, dates, stages)
+    ]
 
 
 def _outcome(
@@ -80,8 +77,7 @@ def _outcome(
     fits = [each.fit for each in reports]
     by_aic = sorted((fit for fit in fits if fit.converged), key=lambda fit: fit.aic or 0.0)
     tables = {"series": frame.select("time", "return", "scale", "contract")}
-    for position, reported in enumerate(reports):
-        tables |= {f"{name}/{position}": table for name, table in reported.tables.items()}
+    tables |= by_position(each.tables for each in reports)
     result = VolatilityResult(
         **compare(request, fits, [*series.warnings, *zero_warnings(zero_share)]),
         kind="volatility",

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict
 
+from app.analyses.description import finite
 from app.analyses.duration.live.tracking import Run, Tracker
-from app.analyses.estimation import finite
 from app.analyses.schema import Schema, example
 from app.econometrics.duration.waiting import chance_within, mean_remaining
 from app.market.events import SECOND
