@@ -5,11 +5,27 @@ import platform
 import subprocess
 import sys
 
-NAMES = ("study", "load", "sweep", "upload", "fuzz", "calibration", "breaks")
+from workers.child_main import cap_library_threads
+
+NAMES = (
+    "acdm",
+    "garch",
+    "draws",
+    "study",
+    "scaling",
+    "waits",
+    "upload",
+    "load",
+    "fuzz",
+    "sweep",
+    "calibration",
+    "breaks",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"No benchmark is named {', '.join(sorted(unknown))}. There are {', '.join(NAMES)}.")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+cap_library_threads(None)  # as in a worker, and for the peers too
 failed = []
 for name in sys.argv[1:] or NAMES:
     print(f"\n## {name}", flush=True)

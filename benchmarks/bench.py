@@ -7,6 +7,9 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from app.analyses.duration.adjusted import from_ticks
+from app.analyses.kinds import parse_request
+from app.analyses.selection import choose_instrument, select_ticks
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate
@@ -42,3 +45,26 @@ def timed(work, repeats=5):
         answer = work()
         times.append(time.perf_counter() - began)
     return median(times), answer
+
+
+def adjusted(lab, request):
+    """The stored ticks as the adjusted durations of this request."""
+    request = parse_request(request)
+    with lab.database.read() as connection:
+        instrument = choose_instrument(connection, request.instrument, request.sample)
+        selection = select_ticks(connection, instrument, request.sample)
+    return from_ticks(selection, request)
+
+
+def beside(title, ours, peer, theirs, target):
+    """Prints one comparison. Each side is (seconds, log-likelihood); `theirs` may be None."""
+    line = f"{title}: {1000 * ours[0]:,.1f} ms"
+    if theirs is None:
+        print(f"{line}; {peer} is absent", flush=True)
+        return
+    ratio = theirs[0] / ours[0]
+    verdict = f"target {target}" + ", MISSED" * (ratio < target)
+    line += f", {peer} {1000 * theirs[0]:,.1f} ms: {ratio:.1f} x ({verdict})"
+    if ours[1] is not None:
+        line += f"; our log-likelihood is {ours[1] - theirs[1]:+.3f} above"
+    print(line, flush=True)

@@ -29,7 +29,7 @@ CASES = [
     for mean, name in zip(
         np.roll(list(MEANS), at)[:2], np.roll(list(DISTRIBUTIONS), 2 * at), strict=False
     )
-]
+] + [("figarch", "constant", "normal")]  # which goes through the FFT
 
 
 def over_the_line(function, kinks=(0.0,)):
@@ -131,7 +131,8 @@ def test_a_break_changes_nothing_before_its_date_and_nothing_at_all_with_no_shif
     assert broken.scores(same)[0] == pytest.approx(whole.scores(theta)[0], rel=1e-12)
     assert not broken.report(same[None])[0, len(theta) :].any()
     moved = broken.structure.filter(broken.returns, np.r_[theta, 1.01 * theta]).variance
-    differs = moved != whole.structure.filter(whole.returns, theta).variance
+    # Not to the last bit: without a break, FIGARCH's sums go through the FFT.
+    differs = abs(moved / whole.structure.filter(whole.returns, theta).variance - 1) > 1e-12
     assert 1 + np.flatnonzero(differs)[0] == 70
 
 
@@ -141,3 +142,17 @@ def test_figarch_does_not_take_a_higher_point_beyond_d_of_one():
     estimate = maximise(likelihood, likelihood.starts())
     assert estimate.converged
     assert 0 < estimate.theta[2] < 0.5
+
+
+@pytest.mark.parametrize("name", ["normal", "student_t"])
+@pytest.mark.parametrize("form", FORMS)
+def test_the_summed_slopes_are_those_of_the_scores(form, name):
+    likelihood, theta = likelihood_at(form, "ar1", name)
+    slopes, (value, scores) = likelihood.slopes(theta[None]), likelihood.scores(theta)
+    assert slopes.value[0] == pytest.approx(value, rel=1e-12)
+    np.testing.assert_allclose(slopes.gradient[0], scores.sum(axis=1), rtol=1e-9)
+    steps = 1e-6 * np.eye(len(theta))
+    numerical = (likelihood.values(theta + steps) - likelihood.values(theta - steps)) / 2e-6
+    np.testing.assert_allclose(slopes.gradient[0], numerical, rtol=1e-5, atol=1e-5)
+    if name != "normal":
+        np.testing.assert_allclose(slopes.information[0], scores @ scores.T, rtol=1e-9)

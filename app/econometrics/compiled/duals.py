@@ -20,6 +20,7 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+from scipy.fft import irfft, next_fast_len, rfft
 
 from app.econometrics.arrays import Floats
 from app.econometrics.compiled.lanes import exp, log, rows, sign, sqrt
@@ -70,10 +71,34 @@ class Carrier:
     name: str
     width: int  # of a row
     view: Callable[[Floats, int], Any]
+    convolve: Callable[[Floats, Floats], Floats]  # rows of weights with rows of a longer series
 
 
-DUALS = Carrier("duals", 1 + PARTIALS, dual_rows)
-LANES = Carrier("lanes", PARTIALS, lane_rows)
+def _convolve_lanes(weights: Floats, series: Floats) -> Floats:
+    """Where the weights fit whole: what wraps round in a circular convolution is cut off."""
+    size = next_fast_len(len(series), real=True)
+    product = rfft(weights.T, size) * rfft(series.T, size)
+    return np.asarray(irfft(product, size)[:, len(weights) - 1 : len(series)].T)
+
+
+def _convolve_duals(weights: Floats, series: Floats) -> Floats:
+    """The product rule, passing over the partials that are zero throughout."""
+    size = next_fast_len(len(series), real=True)
+    own, other = (
+        np.flatnonzero(np.r_[1, np.ones(len(each)) @ np.abs(each[:, 1:])])
+        for each in (weights, series)
+    )
+    of_weights, of_series = rfft(weights.T[own], size), rfft(series.T[other], size)
+    product = np.zeros((1 + PARTIALS, size // 2 + 1), dtype=complex)
+    product[own] = of_weights * of_series[0]
+    product[other[1:]] += of_weights[0] * of_series[1:]
+    used, found = np.union1d(own, other), np.zeros((len(series) - len(weights) + 1, 1 + PARTIALS))
+    found[:, used] = irfft(product[used], size)[:, len(weights) - 1 : len(series)].T
+    return found
+
+
+DUALS = Carrier("duals", 1 + PARTIALS, dual_rows, _convolve_duals)
+LANES = Carrier("lanes", PARTIALS, lane_rows, _convolve_lanes)
 
 
 def seeded(values: Floats, jacobian: Floats) -> Iterator[tuple[slice, Floats]]:

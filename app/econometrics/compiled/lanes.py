@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from app.econometrics.arrays import Floats
@@ -80,6 +81,31 @@ def rows(_context: Any, array: Any, width: Any, first: Any) -> Any:
     if not isinstance(width, types.IntegerLiteral):
         return None
     return Rows(width.literal_value)(array, width, types.intp), emit
+
+
+@intrinsic(prefer_literal=True)
+def local_rows(_context: Any, count: Any, width: Any) -> Any:
+    """Zeros on the stack. Indexed only by constants, they end up in registers."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        table = ir.ArrayType(_vector(width.literal_value), count.literal_value)
+        space = cgutils.alloca_once(builder, table, zfill=True)
+        return builder.bitcast(space, ir.DoubleType().as_pointer())
+
+    if not all(isinstance(each, types.IntegerLiteral) for each in (count, width)):
+        return None
+    return Rows(width.literal_value)(count, width), emit
+
+
+@intrinsic
+def later(_context: Any, table: Any, first: Any) -> Any:
+    """The same rows from `first` on."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        address = _row_address(builder, arguments[0], arguments[1], table.width)
+        return builder.bitcast(address, ir.DoubleType().as_pointer())
+
+    return table(table, types.intp), emit
 
 
 @intrinsic(prefer_literal=True)

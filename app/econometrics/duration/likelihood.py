@@ -9,7 +9,7 @@ import numpy as np
 from app.econometrics.arrays import Floats, Integers, finite_or_lowest
 from app.econometrics.duration.errors import EXPONENTIAL, Errors
 from app.econometrics.duration.model import Observations, Structure, filter_many, run_lanes
-from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose, recursion
+from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose
 from app.econometrics.duration.stability import forgets_its_start
 from app.econometrics.inference.likelihood import Likelihood, Slopes, checked_slopes
 
@@ -40,6 +40,7 @@ class DurationLikelihood(Likelihood):
         """With exponential errors, whose estimates are consistent whatever the true ones."""
         twin = copy(self)
         twin.errors, twin.parameters = EXPONENTIAL, self.structure.parameters
+        vars(twin).pop("bounds", None)
         return twin
 
     def with_regimes(self, regime: Integers) -> Self:
@@ -54,7 +55,7 @@ class DurationLikelihood(Likelihood):
     def load_kernels(self, *, sampling: bool = False) -> None:
         """Compile, or load, now: so that the wait is not counted as time spent fitting."""
         for purpose in (VALUES,) if sampling else (SLOPES, PATH):
-            recursion(self.structure.form, purpose).load()
+            self.structure.kernel(purpose).load()
 
     def scores(self, theta: Floats) -> tuple[float, Floats]:
         count, size = len(self.data.x), len(self.structure.parameters)

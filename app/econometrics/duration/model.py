@@ -7,9 +7,17 @@ from typing import Self
 import numpy as np
 
 from app.econometrics.arrays import Flags, Floats, Integers
+from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.compiled.lanes import across_lanes, new_rows
 from app.econometrics.duration.forms import BOX_COX, Form, duration
-from app.econometrics.duration.recursion import PATH, VALUES, Purpose, memory_shape, recursion
+from app.econometrics.duration.recursion import (
+    PATH,
+    PLAIN_SIZE,
+    VALUES,
+    Purpose,
+    memory_shape,
+    recursion,
+)
 from app.econometrics.inference.likelihood import Parameter
 
 _UNWANTED = np.empty((0, 0))
@@ -39,6 +47,10 @@ class Structure:
     def parameters(self) -> tuple[Parameter, ...]:
         blocks = [Parameter(name, regime) for regime in self.regimes for name in self.block]
         return (*blocks, *(Parameter(name) for name in self.form.powers or ()))
+
+    def kernel(self, purpose: Purpose) -> Kernel:
+        plain = self.order == (1, 1) and len(self.parameters) == PLAIN_SIZE
+        return recursion(self.form, purpose, plain and purpose.derivatives)
 
     def split(self, thetas: Floats) -> "Coefficients":
         """Views into `thetas`, whose last axis runs over the parameters."""
@@ -158,7 +170,7 @@ def run_lanes(
     size = len(structure.parameters)
     slots, memory = memory_shape(structure.depth, size)
     sums = new_rows(1 + size + size * (size + 1) // 2, purpose.width)
-    recursion(structure.form, purpose)(
+    structure.kernel(purpose)(
         *(data.x, data.log_x, data.given, data.scored, data.regime, data.covariates),
         *(*structure.order, slots, across_lanes(thetas[:, :size], purpose.width)),
         *(new_rows(memory, purpose.width), sums, psi, jacobian),

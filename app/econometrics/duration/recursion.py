@@ -15,7 +15,7 @@ from functools import cache
 
 from app.econometrics.arrays import Flags, Floats, Integers
 from app.econometrics.compiled.kernel import Kernel
-from app.econometrics.compiled.lanes import lane, lanes, rows
+from app.econometrics.compiled.lanes import lane, lanes, later, local_rows, rows
 from app.econometrics.duration.forms import Form
 
 
@@ -33,6 +33,7 @@ SLOPES = Purpose("slopes", 8, derivatives=True)
 # The exponential log-likelihood, and ψ if asked. Wide, to fill the wait for each step's result.
 VALUES = Purpose("values", 32, derivatives=False)
 
+PLAIN_SIZE = 3
 _SIGNATURE = (
     "void(f8[::1], f8[::1], f8[::1], b1[::1], i8[::1], f8[:, ::1], i8, i8, i8,"
     " f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])"
@@ -48,7 +49,9 @@ def memory_shape(depth: int, size: int) -> tuple[int, int]:
 
 
 @cache
-def recursion(form: Form, purpose: Purpose) -> Kernel:
+def recursion(form: Form, purpose: Purpose, plain: bool = False) -> Kernel:
+    """`plain` is the same loop for ω, α and β alone: with its sizes known, it runs in registers."""
+    memory_rows, sum_rows = _D + 2 * PLAIN_SIZE, 1 + PLAIN_SIZE * (PLAIN_SIZE + 3) // 2
     width, derivatives, summed = purpose.width, purpose.derivatives, purpose is not PATH
     state, expectation, news_of = form.link.state, form.link.expectation, form.news
     has_second, has_powers = form.second is not None, form.powers is not None
@@ -70,26 +73,30 @@ def recursion(form: Form, purpose: Purpose) -> Kernel:
         psi_out: Floats,  # out, unless empty: a row a lane
         jacobian_out: Floats,  # out, unless empty: a row a parameter
     ) -> None:
-        size, covariates = len(thetas), z.shape[1]
+        size, covariates = (PLAIN_SIZE, 0) if plain else (len(thetas), z.shape[1])
+        if plain:
+            p = q = slots = 1
         first_beta = 1 + p
         first_second = first_beta + q
         first_gamma = first_second + (p if has_second else 0)
         block = first_gamma + covariates
         stride = _D + size
-        theta, memory = rows(thetas, width, 0), rows(workspace, width, 0)
-        gradient, information = rows(sums, width, 1), rows(sums, width, 1 + size)
-        by_theta = rows(workspace, width, slots * stride)
+        theta = rows(thetas, width, 0)
+        memory = local_rows(memory_rows, width) if plain else rows(workspace, width, 0)
+        totals = local_rows(sum_rows, width) if plain else rows(sums, width, 0)
+        gradient, information = later(totals, 1), later(totals, 1 + size)
+        by_theta = later(memory, slots * stride)
         link_power, news_power = theta[size - 2], theta[size - 1]
         value = h = news = second = lanes(0.0, width)
 
         for i in range(len(x)):
             now = (i & (slots - 1)) * stride
-            d = rows(workspace, width, now + _D)
+            d = later(memory, now + _D)
             starting = given[i] == given[i]
             if starting:
                 h = lanes(state(lanes(given[i], width), link_power), width)
             else:
-                at = regime[i] * block
+                at = 0 if plain else regime[i] * block
                 level = theta[at]
                 for c in range(covariates):
                     level += theta[at + first_gamma + c] * z[i, c]
@@ -150,7 +157,7 @@ def recursion(form: Form, purpose: Purpose) -> Kernel:
                 memory[now + _NEWS] = news
             # Even where it is not scored, a Ψ that is not positive must spoil the value.
             value -= psi + eps if scored[i] else psi * 0.0
-            if psi_out.size:
+            if not (summed and derivatives) and psi_out.size:
                 for j in range(len(psi_out)):
                     psi_out[j, i] = lane(psi, j)
             if not derivatives:
@@ -181,6 +188,9 @@ def recursion(form: Form, purpose: Purpose) -> Kernel:
                     for column in range(j + 1):
                         information[cell + column] += row * by_theta[column]
                     cell += j + 1
-        rows(sums, width, 0)[0] = value
+        totals[0] = value
+        for j in range(sum_rows if plain else 0):
+            rows(sums, width, 0)[j] = totals[j]
 
-    return Kernel(f"{form.name}_{purpose.name}", f"the {form.name} recursion", _SIGNATURE, run)
+    name = f"{form.name}_{purpose.name}{'_plain' * plain}"
+    return Kernel(name, f"the {form.name} recursion", _SIGNATURE, run)

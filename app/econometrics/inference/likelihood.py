@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class Likelihood(ABC):
             gradient[row], information[row] = scores.sum(axis=1), scores @ scores.T
         return checked_slopes(value, gradient, information)
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         lower, upper = np.array([(each.lower, each.upper) for each in self.parameters]).T
         return lower, upper

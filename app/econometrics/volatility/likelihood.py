@@ -6,9 +6,9 @@ import numpy as np
 
 from app.econometrics.arrays import Floats
 from app.econometrics.compiled.duals import DUALS, LANES, Carrier
-from app.econometrics.inference.compiled import CompiledLikelihood
+from app.econometrics.inference.compiled import ADD_UP, CompiledLikelihood
 from app.econometrics.volatility.model import MEANS, Returns, Structure
-from app.econometrics.volatility.recursion import BY_VARIANCE, recursion, scoring
+from app.econometrics.volatility.recursion import BY_VARIANCE, NORMAL_SLOPES, recursion, scoring
 
 
 class VolatilityLikelihood(CompiledLikelihood):
@@ -28,6 +28,7 @@ class VolatilityLikelihood(CompiledLikelihood):
         carrier = LANES if sampling else DUALS
         recursion(self.structure.form, carrier).load()
         scoring(self.structure.distribution, carrier).load()
+        (NORMAL_SLOPES if self.structure.distribution.name == "normal" else ADD_UP).load()
 
     def inputs(self, thetas: Floats) -> Floats:
         return self.structure.inputs(thetas)
@@ -36,6 +37,12 @@ class VolatilityLikelihood(CompiledLikelihood):
         path = self.structure.run(self.returns, carrier, inputs)
         scoring(self.structure.distribution, carrier)(self.returns.arguments[-1], inputs, path)
         return path[: self.observations]
+
+    def add_up(self, inputs: Floats, sums: Floats, information: Floats) -> None:
+        if self.structure.distribution.name == "normal":
+            NORMAL_SLOPES(self.structure.run(self.returns, DUALS, inputs), sums, information)
+        else:
+            super().add_up(inputs, sums, information)
 
     def report(self, thetas: Floats) -> Floats:
         structure = self.structure
@@ -60,6 +67,8 @@ class VolatilityLikelihood(CompiledLikelihood):
             # FIGARCH is defined for d ≤ 1: beyond, distant shocks lower the variance.
             defined = structure.form.logarithmic or (of["d"] <= 1).all()
             return bool(defined and (np.abs(of["beta"]) < 1).all())
+        if not structure.form.logarithmic and (np.abs(of["beta"]) < 1).all():
+            return True
         side = (np.arange(self.observations) >= after).astype(int)
         slope = of["beta"][side]
         if structure.form.logarithmic:

@@ -92,7 +92,13 @@ class Structure:
         path = np.empty((2 * count, carrier.width))
         in_mean = "lambda" in self.rows
         kernel = recursion.recursion(self.form, carrier)
-        kernel(*returns.arguments, self.depth, in_mean, inputs, workspace, path)
+        arguments, summing = (*returns.arguments, self.depth, in_mean), recursion.SUM_HERE
+        if self.form.long_memory and not (self.form.logarithmic or in_mean or self.broken):
+            # No news depends on σ, so all is known in advance, and the FFT can do the sums.
+            kernel(*arguments, recursion.SUM_NOTHING, inputs, workspace, path)
+            weights, series = np.split(workspace[forms.WEIGHTS : -1], [self.lags])
+            path[:count], summing = carrier.convolve(weights, series), recursion.SUMMED
+        kernel(*arguments, summing, inputs, workspace, path)
         return path
 
     def filter(self, returns: Returns, theta: Floats) -> "Path":

@@ -6,9 +6,9 @@
 from functools import cache
 
 from app.econometrics.arrays import Floats
-from app.econometrics.compiled.duals import Carrier
+from app.econometrics.compiled.duals import PARTIALS, Carrier
 from app.econometrics.compiled.kernel import Kernel
-from app.econometrics.compiled.lanes import exp, log, sign, sqrt
+from app.econometrics.compiled.lanes import exp, lane, lanes, local_rows, log, rows, sign, sqrt
 from app.econometrics.volatility.distributions import MOST_CONSTANTS, Distribution
 from app.econometrics.volatility.forms import CARRY, DELTA, INTERCEPT, SIGN, SIZE, WEIGHTS, Form
 
@@ -17,6 +17,11 @@ MU, AR, BY_SIGMA, BY_VARIANCE, FORM = range(5)
 CONSTANTS = FORM + 5
 BLOCK = CONSTANTS + MOST_CONSTANTS
 
+# How a long memory is summed: in the loop; not at all, in a first pass that only leaves the
+# weights and news in the workspace; or beforehand, into the rows of `out` that z then replaces.
+SUM_HERE, SUM_NOTHING, SUMMED = range(3)
+
+_LOG_ROOT_TWO_PI = 0.9189385332046727
 _ROWS = "f8[:, ::1]"
 
 
@@ -35,6 +40,7 @@ def recursion(form: Form, carrier: Carrier) -> Kernel:
         after: int,
         lags: int,
         in_mean: bool,
+        summing: int,
         inputs: Floats,
         workspace: Floats,  # zeros: the terms and weights, then the news
         out: Floats,  # z of each return, then ln σ of each
@@ -67,7 +73,11 @@ def recursion(form: Form, carrier: Carrier) -> Kernel:
 
             for t in range(start, stop):
                 latest = by_sign * signed + by_size * (sized - usual_size if logarithmic else sized)
-                if long_memory:
+                if long_memory and summing == SUMMED:
+                    state = intercept + z_out[t]
+                elif long_memory and summing == SUM_NOTHING:
+                    news[t + lags - 1], state = latest, presample
+                elif long_memory:
                     now = t + lags - 1
                     news[now] = latest
                     # Two sums, so that neither waits on the other; the newest news comes last.
@@ -101,7 +111,9 @@ def recursion(form: Form, carrier: Carrier) -> Kernel:
                     sized = e * e / stretch if seasonal else e * e
                     signed = (0.5 - 0.5 * sign(e)) * sized
 
-    signature = f"void(f8[::1], f8[::1], f8[::1], f8, f8, i8, i8, b1, {_ROWS}, {_ROWS}, {_ROWS})"
+    signature = (
+        f"void(f8[::1], f8[::1], f8[::1], f8, f8, i8, i8, b1, i8, {_ROWS}, {_ROWS}, {_ROWS})"
+    )
     return Kernel(f"{form.name}_{carrier.name}", f"the {form.name} recursion", signature, run)
 
 
@@ -122,3 +134,28 @@ def scoring(distribution: Distribution, carrier: Carrier) -> Kernel:
     return Kernel(
         f"{name}_{carrier.name}", f"the {name} density", f"void(i8, {_ROWS}, {_ROWS})", run
     )
+
+
+def _normal_slopes(path: Floats, sums: Floats, information: Floats) -> None:
+    """For normal errors, straight from a `path` of duals, and with Fisher's information.
+
+    On fat-tailed returns the scores' outer product is far too large, and makes the climb crawl.
+    """
+    count = len(path) // 2
+    totals, value, gradient = local_rows(PARTIALS, PARTIALS), 0.0, lanes(0.0, PARTIALS)
+    for t in range(count):
+        z, by_z = path[t, 0], rows(path[t, 1:], PARTIALS, 0)[0]
+        by_log_sigma = rows(path[count + t, 1:], PARTIALS, 0)[0]
+        by_shock = by_z + z * by_log_sigma  # ∂e/σ
+        value -= _LOG_ROOT_TWO_PI + path[count + t, 0] + 0.5 * z * z
+        gradient -= by_log_sigma + z * by_z
+        for j in range(PARTIALS):
+            totals[j] += 2.0 * path[count + t, 1 + j] * by_log_sigma + lane(by_shock, j) * by_shock
+    sums[0], rows(sums[1:], PARTIALS, 0)[0] = value, gradient
+    for j in range(PARTIALS):
+        rows(information, PARTIALS, 0)[j] = totals[j]
+
+
+NORMAL_SLOPES = Kernel(
+    "normal_slopes", "the normal density", f"void({_ROWS}, f8[::1], {_ROWS})", _normal_slopes
+)

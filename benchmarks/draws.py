@@ -1,0 +1,55 @@
+"""10,000 draws of `threshold_log_acd_volume`, beside a plain compiled loop over them."""
+
+import numba
+import numpy as np
+
+from app.analyses.duration import design
+from app.analyses.duration.fitting import fit_all
+from app.analyses.duration.models import Model, expand_preset
+from app.analyses.estimation import with_posterior
+from app.analyses.requests import Mcmc
+from app.analyses.stages import Stages
+from app.econometrics.threads import set_threads
+from app.shipped import shipped_folder
+from benchmarks.bench import adjusted, beside, laboratory, timed
+
+
+@numba.njit
+def plain(thetas, x, log_volume, regime, scored):
+    values = np.zeros(len(thetas))
+    for draw, theta in enumerate(thetas):
+        psi = total = 0.0
+        for i in range(len(x)):
+            if i:
+                c = 4 * regime[i]
+                psi = (
+                    theta[c]
+                    + theta[c + 1] * x[i - 1]
+                    + theta[c + 2] * psi
+                    + theta[c + 3] * log_volume[i]
+                )
+            if scored[i]:
+                total -= psi + x[i] * np.exp(-psi)
+        values[draw] = total
+    return values
+
+
+with laboratory() as lab:
+    lab.upload_file(shipped_folder("examples") / "tocom_gold_simulated.csv")
+    frame = adjusted(lab, {"instrument": "gold"}).frame
+model = Model(**expand_preset("threshold_log_acd_volume"))
+likelihood = design.lay_out(model, frame, 1.0)
+[fitted] = fit_all([model], {model.name: likelihood}, Stages(lambda *_: None, 1))
+data, timings = likelihood.data, {}
+for threads in (1, 2):
+    set_threads(threads)
+    timings[threads], sampled = timed(lambda: with_posterior(fitted, Mcmc(), 0, lambda _: None))
+thetas = np.tile(sampled.chain.draws, (2, 1))
+columns = (data.x, data.covariates[:, 0].copy(), data.regime, data.scored)
+seconds, values = timed(lambda: plain(thetas, *columns), 3)
+theirs = seconds, values[0] - likelihood.observations * np.log(likelihood.scale)
+for threads, target in ((1, 2.5), (2, 4.5)):
+    title = f"{len(thetas):,} draws on {len(data.x):,} durations, {threads} of our cores"
+    beside(
+        title, (timings[threads], sampled.chain.log_likelihoods[0]), "plain loop", theirs, target
+    )

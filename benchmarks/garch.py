@@ -1,0 +1,54 @@
+"""Beside `arch`: a fit with standard errors, on a short and a long series of daily returns."""
+
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+import polars as pl
+
+from app.analyses.stages import Stages
+from app.analyses.volatility.fitting import fit_all
+from app.analyses.volatility.models import Model
+from app.econometrics.volatility.model import Returns
+from benchmarks.bench import beside, real_file, timed
+
+CASES = (
+    ("GARCH", Model(form="garch"), {"vol": "GARCH"}, 5),
+    (
+        "EGARCH-t",
+        Model(form="egarch", distribution="student_t"),
+        {"vol": "EGARCH", "o": 1, "dist": "t"},
+        5,
+    ),
+    ("FIGARCH", Model(form="figarch"), {"vol": "FIGARCH", "p": 0}, 3),
+)
+
+
+def ours(model, r):
+    return fit_all([model], Returns(r, np.zeros(len(r))), None, Stages(lambda *_: None, 1))[
+        0
+    ].estimation.height
+
+
+def theirs(options, r):
+    from arch import arch_model
+
+    fit = arch_model(r, **options).fit(disp="off", backcast=r.var())
+    assert np.isfinite(fit.std_err).all()  # it works them out only when asked
+    return fit.loglikelihood
+
+
+gold = pl.read_csv(real_file("tocom_gold_daily.csv"), has_header=False)[:, 4]
+nikkei = pl.read_csv(real_file("nikkei225_spot_daily.csv"))["Close"]
+for name, prices in (("gold", gold), ("Nikkei", nikkei)):
+    r = 100 * np.diff(np.log(prices.to_numpy()))
+    for title, model, options, target in CASES:
+        repeats = 3 if model.lags else 9
+        peer = timed(partial(theirs, options, r), repeats) if find_spec("arch") else None
+        beside(
+            f"{title}, {len(r):,} {name} returns",
+            timed(partial(ours, model, r), repeats),
+            "arch",
+            peer,
+            target,
+        )

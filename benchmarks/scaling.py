@@ -1,0 +1,74 @@
+"""From stored ticks to a fitted `acd`, on ten times the durations. A process for each size."""
+
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy.signal import lfilter
+
+from app.jobs.outcomes import compute
+from app.store.database import Database
+from benchmarks.bench import laboratory
+
+SIZES = (50_000, 500_000, 5_000_000)
+
+
+def analyse(url, name):
+    request = {"instrument": name, "models": ["acd"], "sample": {"sessions": ["00:00-24:00"]}}
+    began = time.perf_counter()
+    [fit] = compute(Database(url), request, lambda *_: None).columns["result"]["fits"]
+    assert fit["converged"]
+    return time.perf_counter() - began
+
+
+def peak_mib():
+    """Of this process alone: `getrusage` would count what its parent held."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+if sys.argv[1:]:
+    analyse(sys.argv[1], "2000")
+    at_rest = peak_mib()
+    print(min(analyse(*sys.argv[1:]) for _ in range(2)), peak_mib() - at_rest)
+    sys.exit()
+
+with laboratory() as lab:
+    rng, last = np.random.default_rng(0), None
+    for size in (2000, *SIZES):
+        waits = (
+            3
+            * rng.exponential(size=size)
+            * np.exp(lfilter([0.06], [1, -0.98], rng.normal(size=size)))
+        )
+        ticks = {
+            "time": (1.6e9 + np.ceil(waits).cumsum()).astype(int),
+            "price": 10**5 + rng.integers(-1, 2, size).cumsum(),
+        }
+        pl.DataFrame(ticks).write_csv(lab.folder / "ticks.csv")
+        lab.upload_file(lab.folder / "ticks.csv", instrument=str(size))
+    for size in SIZES:
+        command = [
+            sys.executable,
+            "-m",
+            __spec__.name,
+            lab.settings.resolved_database_url,
+            str(size),
+        ]
+        seconds, mib = map(float, subprocess.check_output(command).split())
+        growth = (
+            f": {seconds / last[0]:.1f} x the time (at most 12), {mib / last[1]:.1f} x the memory"
+            if last
+            else ""
+        )
+        print(
+            f"{size:,} durations, {seconds:.2f} s and {mib:,.0f} MiB more than at rest{growth}",
+            flush=True,
+        )
+        last = seconds, mib

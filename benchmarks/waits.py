@@ -1,0 +1,49 @@
+"""What a person waits for: the command, a cold start, and a small job on a warm server."""
+
+import subprocess
+import time
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from app.shipped import shipped_folder
+from benchmarks.bench import adjusted, laboratory, timed
+from tests.acceptance.conftest import COMMAND, environment, serving
+
+EXAMPLE = shipped_folder("examples") / "tocom_gold_simulated.csv"
+SMALL = {"instrument": "gold", "models": ["acd"], "sample": {"to": "2016-07-04"}}
+
+
+def command(*arguments, env=None):
+    subprocess.run([COMMAND, *arguments], env=environment(env), check=True, capture_output=True)
+
+
+def beyond_the_fit(client):
+    began = time.perf_counter()
+    location = client.post("/v1/analyses", json=SMALL).headers["Location"]
+    [fit] = client.get(location, params={"wait": 60}).json()["result"]["fits"]
+    return time.perf_counter() - began - fit["seconds"]
+
+
+print(f"tickdur --help: {timed(lambda: command('--help'))[0]:.2f} s")
+print(f"tickdur fit on the example, warm: {timed(lambda: command('fit', EXAMPLE), 3)[0]:.1f} s")
+with laboratory() as lab:
+    lab.upload_file(EXAMPLE)
+    preparing = timed(lambda: adjusted(lab, SMALL), 21)[0]
+with TemporaryDirectory() as folder:
+    began = time.perf_counter()
+    with serving(Path(folder), "--demo", env={"TICKDUR_CACHE_DIR": f"{folder}/cache"}) as server:
+        answering, client = time.perf_counter() - began, server.client
+        client.get(
+            f"/v1/analyses/{client.get('/v1/analyses').json()[0]['id']}", params={"wait": 300}
+        )
+        print(
+            f"serve --demo, nothing compiled: answers in {answering:.1f} s, "
+            f"result in {time.perf_counter() - began:.1f} s"
+        )
+        time.sleep(10)  # for the workers to finish compiling what Bayes needs
+        rest = median(beyond_the_fit(client) for _ in range(41))
+print(
+    f"Submit to result: {1000 * (rest - preparing):.0f} ms (at most 50) beyond the fit's own "
+    f"seconds and {1000 * preparing:.0f} ms of preparation"
+)
