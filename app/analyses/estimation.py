@@ -4,7 +4,6 @@ import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Protocol, cast
 
 import numpy as np
 
@@ -17,10 +16,6 @@ from app.econometrics.inference.metropolis import Chain, sample
 from app.econometrics.inference.priors import paper_prior, weak_prior
 
 SAMPLING_WEIGHT = 10  # of the stage, beside one maximum likelihood fit
-
-
-class _Compiled(Protocol):
-    def load_kernels(self, *, sampling: bool = False) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,7 @@ def with_posterior(
     estimate, likelihood = fitted.estimate, fitted.likelihood
     if not estimate or not estimate.converged or estimate.covariance is None:
         return fitted
-    cast(_Compiled, likelihood).load_kernels(sampling=True)  # compiling is not part of `seconds`
+    likelihood.load_kernels(sampling=True)  # compiling is not part of `seconds`
     began = time.perf_counter()
     prior = weak_prior(likelihood)
     if mcmc.prior == "paper":

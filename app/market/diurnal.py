@@ -32,10 +32,6 @@ class Curve:
     knots: pl.DataFrame
     floored: int = 0  # knots at which the smooth was too low to divide by
 
-    @property
-    def reaches_new_days(self) -> bool:
-        return not self.knots.is_empty() and not {"day", "sequence"} & set(self.knots.columns)
-
     def factors(self, durations: pl.DataFrame) -> Floats:
         """Linear between knots, and level beyond the last. Reads `session`, `clock` and `day`."""
         knots = self.knots

@@ -45,4 +45,4 @@ def page(chromium):
     yield page
     seen = list(faults)
     context.close()
-    assert seen == []
+    assert seen == [], seen

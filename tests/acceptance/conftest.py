@@ -65,9 +65,9 @@ def serving(folder, *options, env=None):
             process.kill()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    """A client of one server that all tests share: give each test's instruments their own names."""
+    """A client of the one server that a file's tests share: give their instruments own names."""
     with serving(tmp_path_factory.mktemp("service")) as server:
         yield server.client
 

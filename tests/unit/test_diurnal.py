@@ -52,22 +52,20 @@ def test_few_or_tied_points_still_give_positive_factors(method, by):
 
 
 @pytest.mark.parametrize(
-    ("by", "levels", "reaches"),
-    [("time_of_day", [5, 5, 5], True), ("weekday", [3, 9, 3], True), ("day", [2, 9, 4], False)],
+    ("by", "levels"),
+    [("time_of_day", [5, 5, 5]), ("weekday", [3, 9, 3]), ("day", [2, 9, 4])],
 )
-def test_a_grouping_pools_the_days_that_it_should(by, levels, reaches):
+def test_a_grouping_pools_the_days_that_it_should(by, levels):
     days = {MONDAY: 2.0, TUESDAY: 9.0, NEXT_MONDAY: 4.0}
     durations = pl.concat(frame(range(200), level, day=day) for day, level in days.items())
     rebuilt = Curve(fit_curve(durations, "spline", by).knots)
     np.testing.assert_allclose(rebuilt.factors(durations), np.repeat(levels, 200))
-    assert rebuilt.reaches_new_days == reaches
 
 
 def test_a_curve_by_sequence_follows_the_index_and_not_the_clock():
     durations = frame(np.arange(600) % 200, 1 + np.arange(600) / 10)
     curve = fit_curve(durations, "supersmoother", "sequence")
     np.testing.assert_allclose(curve.factors(durations), durations["seconds"])
-    assert not curve.reaches_new_days
 
 
 def test_an_unseen_session_takes_the_one_that_overlaps_it_most_or_is_refused():

@@ -53,7 +53,6 @@ class DurationLikelihood(Likelihood):
         return theta[len(self.structure.parameters) :]
 
     def load_kernels(self, *, sampling: bool = False) -> None:
-        """Compile, or load, now: so that the wait is not counted as time spent fitting."""
         for purpose in (VALUES,) if sampling else (SLOPES, PATH):
             self.structure.kernel(purpose).load()
 

@@ -15,8 +15,8 @@ from functools import cache
 
 from app.econometrics.arrays import Flags, Floats, Integers
 from app.econometrics.compiled.kernel import Kernel
-from app.econometrics.compiled.lanes import lane, lanes, later, local_rows, rows
-from app.econometrics.duration.forms import Form
+from app.econometrics.compiled.lanes import lane, lanes, later, local_rows, log, rows
+from app.econometrics.duration.forms import LINEAR, Form
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ def recursion(form: Form, purpose: Purpose, plain: bool = False) -> Kernel:
     memory_rows, sum_rows = _D + 2 * PLAIN_SIZE, 1 + PLAIN_SIZE * (PLAIN_SIZE + 3) // 2
     width, derivatives, summed = purpose.width, purpose.derivatives, purpose is not PATH
     state, expectation, news_of = form.link.state, form.link.expectation, form.news
+    # Where h is Ψ and only Σψ is wanted, one logarithm serves for the product of several.
+    in_products = form.link is LINEAR and summed and derivatives
     has_second, has_powers = form.second is not None, form.powers is not None
     second_of = form.second[1] if form.second else form.news
 
@@ -87,7 +89,8 @@ def recursion(form: Form, purpose: Purpose, plain: bool = False) -> Kernel:
         gradient, information = later(totals, 1), later(totals, 1 + size)
         by_theta = later(memory, slots * stride)
         link_power, news_power = theta[size - 2], theta[size - 1]
-        value = h = news = second = lanes(0.0, width)
+        value = h = news = second = negative = lanes(0.0, width)
+        product = lanes(1.0, width)
 
         for i in range(len(x)):
             now = (i & (slots - 1)) * stride
@@ -156,7 +159,15 @@ def recursion(form: Form, purpose: Purpose, plain: bool = False) -> Kernel:
                 memory[now + _H] = h
                 memory[now + _NEWS] = news
             # Even where it is not scored, a Ψ that is not positive must spoil the value.
-            value -= psi + eps if scored[i] else psi * 0.0
+            if not in_products:
+                value -= psi + eps if scored[i] else psi * 0.0
+            else:
+                negative += abs(h) - h
+                if scored[i]:
+                    value -= eps
+                    product *= h
+                if i & 7 == 7:
+                    value, product = value - log(product), lanes(1.0, width)
             if not (summed and derivatives) and psi_out.size:
                 for j in range(len(psi_out)):
                     psi_out[j, i] = lane(psi, j)
@@ -188,6 +199,8 @@ def recursion(form: Form, purpose: Purpose, plain: bool = False) -> Kernel:
                     for column in range(j + 1):
                         information[cell + column] += row * by_theta[column]
                     cell += j + 1
+        if in_products:
+            value += log(1.0 - 1e300 * negative) - log(product)
         totals[0] = value
         for j in range(sum_rows if plain else 0):
             rows(sums, width, 0)[j] = totals[j]

@@ -53,6 +53,9 @@ class Likelihood(ABC):
     def report(self, thetas: Floats) -> Floats:
         """Each row in the user's units."""
 
+    def load_kernels(self, *, sampling: bool = False) -> None:  # noqa: B027
+        """Compile, or load, now: so that the wait is not counted as time spent fitting."""
+
     def invertible(self, theta: Floats) -> bool:
         """Whether the recursion forgets its start. If not, a high likelihood is a fluke."""
         return True
