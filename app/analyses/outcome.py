@@ -25,11 +25,10 @@ class Outcome(Generic[RequestT_co, ResultT_co]):
     tables: dict[str, pl.DataFrame]
 
 
-def fingerprint(*frames: pl.DataFrame) -> str:
+def fingerprint(frame: pl.DataFrame) -> str:
     """A hash of the numbers themselves, whatever files or chunks they came in."""
     digest = hashlib.sha256()
-    for frame in frames:
-        for column in frame:
-            digest.update(column.name.encode())
-            digest.update(np.ascontiguousarray(column.to_physical().fill_null(0).to_numpy()).data)
+    for column in frame:
+        digest.update(column.name.encode())
+        digest.update(np.ascontiguousarray(column.to_physical().fill_null(0).to_numpy()).data)
     return digest.hexdigest()

@@ -9,12 +9,13 @@ from app.ingest.clocks import CLOCK_DIGITS, NUMBER, survey_format
 from app.ingest.dates import EXCEL_EPOCH, STAMP, parse_dates
 from app.ingest.dialect import TimeFormat
 from app.ingest.source import Source, date_in_name
+from app.market.events import SECOND
+from app.market.hours import DAY
 
 PLACEHOLDER_DATE = date(2000, 1, 4)
 WALL, INSTANT = pl.Datetime("ns"), pl.Datetime("ns", "UTC")
-_SECOND = 10**9
-_DAY = 86_400 * _SECOND
-_UNITS = {"s": _SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+_DAY = DAY * SECOND
+_UNITS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 # Checked before parsing: polars wraps a year beyond 64-bit nanoseconds round without a word.
 _ISO = r"^(?:19|20|21)[0-9]{2}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?$"
 _PART_HOUR_ZONES = {
@@ -134,7 +135,7 @@ def _offset_minutes() -> pl.Expr:
 
 def _clock(hour: pl.Expr, minute: pl.Expr, second: pl.Expr) -> pl.Expr:
     valid = (hour < 24) & (minute < 60) & (second < 60)
-    return pl.when(valid).then((hour * 3600 + minute * 60 + second) * _SECOND)
+    return pl.when(valid).then((hour * 3600 + minute * 60 + second) * SECOND)
 
 
 def _billionths() -> pl.Expr:
@@ -154,7 +155,7 @@ def _split_number(texts: pl.Series, spelling: TimeFormat) -> pl.DataFrame:
         fraction = ("0." + pl.col("fraction").fill_null("0")).cast(pl.Float64, strict=False)
         # A serial with few decimals is a rounded second; with more, a rounded millisecond.
         exact = parts["fraction"].str.len_bytes().fill_null(0).to_numpy().max() >= 9
-        step = 10**6 if exact else _SECOND
+        step = 10**6 if exact else SECOND
         clock = (fraction * (_DAY // step)).round().cast(pl.Int64) * step
         return parts.select(date=pl.when(whole > 0).then(text), clock=clock)
     if spelling == "yyyymmddhhmmss":
@@ -166,13 +167,13 @@ def _split_number(texts: pl.Series, spelling: TimeFormat) -> pl.DataFrame:
         return parts.select(date=text.str.slice(0, 8), clock=clock + rest + _billionths())
     if spelling in CLOCK_DIGITS:
         scale = 10 ** (CLOCK_DIGITS[spelling] - 6)
-        seconds, unit = whole // scale, _SECOND // scale
+        seconds, unit = whole // scale, SECOND // scale
         clock = _clock(seconds // 10_000, seconds // 100 % 100, seconds % 100)
         return parts.select(clock=clock + whole % scale * unit + _billionths() // scale)
     unit = _UNITS[spelling.removeprefix("epoch_").removesuffix("_since_midnight")]
-    elapsed = whole * unit + _billionths() // (_SECOND // unit)
+    elapsed = whole * unit + _billionths() // (SECOND // unit)
     if spelling.startswith("epoch"):
-        plausible = whole.is_between(10**7 * _SECOND // unit, 7 * 10**9 * _SECOND // unit)
+        plausible = whole.is_between(10**7 * SECOND // unit, 7 * 10**9 * SECOND // unit)
         return parts.select(epoch=pl.when(plausible).then(elapsed))
     return parts.select(clock=pl.when(whole < _DAY // unit).then(elapsed))
 
@@ -196,7 +197,7 @@ def _assemble(parts: pl.DataFrame, cells: pl.DataFrame, source: Source, role: st
                 pl.when(undated).then(pl.lit(_the_day(source))).otherwise(days)
             ).to_series()
     wall = days.cast(pl.Int64) * _DAY + pl.col("clock")
-    instant = pl.coalesce("epoch", wall - pl.col("offset") * 60 * _SECOND).cast(INSTANT)
+    instant = pl.coalesce("epoch", wall - pl.col("offset") * 60 * SECOND).cast(INSTANT)
     stamps = parts.select(wall=wall.cast(WALL), instant=instant)
     if parts["epoch"].count():
         local = pl.col("instant").dt.convert_time_zone(source.dialect.timezone)

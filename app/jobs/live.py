@@ -17,9 +17,9 @@ from app.analyses.duration.live.tracking import Tracker
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationResult
 from app.analyses.duration.tables import extended_series
-from app.analyses.kinds import not_offered, read_table
+from app.analyses.kinds import not_offered, parse_result, read_table
 from app.errors import Invalid
-from app.jobs.outcomes import load_table, succeeded
+from app.jobs.outcomes import load_table, stored_result, succeeded
 from app.store import analyses
 from app.store.database import Database
 from app.store.instants import from_nanoseconds
@@ -48,7 +48,7 @@ class Follower:
 
     def timezone(self, reference: str) -> str:
         with self._database.read() as connection:
-            return succeeded(connection, reference)[0].timezone or "UTC"
+            return stored_result(connection, reference)[0].timezone or "UTC"
 
     def row(
         self, reference: str, model: str | None, within: list[float], as_of: int | None
@@ -89,13 +89,14 @@ class Follower:
     def _find(
         self, connection: Connection, reference: str, model: str | None
     ) -> tuple[tuple[str, str | None], _Followed]:
-        analysis, result = succeeded(connection, reference)
-        if not isinstance(result, DurationResult):
-            raise not_offered("Running a fit forward, by `live` or `extend`,", result)
+        analysis, document = stored_result(connection, reference)
         key = analysis.id, model
         with self._lock:
             followed = self._followed.get(key)
         if followed is None:
+            result = parse_result(document)
+            if not isinstance(result, DurationResult):
+                raise not_offered("Running a fit forward, by `live` or `extend`,", result)
             state = analyses.find_state(connection, analysis.id) or {}
             load = partial(load_table, connection, analysis.id)
             request = DurationRequest.model_validate(analysis.request)

@@ -80,6 +80,12 @@ def read_forecast(database: Database, reference: str, outlook: Outlook) -> pl.Da
 
 
 def succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, AnalysisResult]:
+    analysis, document = stored_result(connection, reference)
+    return analysis, parse_result(document)
+
+
+def stored_result(connection: Connection, reference: str) -> tuple[StoredAnalysis, dict[str, Any]]:
+    """The same with the result left unparsed, for a caller that is polled and seldom needs it."""
     analysis = resolve(connection, reference)
     if analysis.status in UNFINISHED:
         raise Conflict(
@@ -90,7 +96,7 @@ def succeeded(connection: Connection, reference: str) -> tuple[StoredAnalysis, A
     if analysis.result is None:
         why = f"failed: {analysis.error['detail']}" if analysis.error else "was cancelled."
         raise Conflict("analysis_has_no_result", f"There is no result. The analysis {why}")
-    return analysis, parse_result(analysis.result)
+    return analysis, analysis.result
 
 
 def load_table(connection: Connection, analysis_id: str, name: str) -> pl.DataFrame:

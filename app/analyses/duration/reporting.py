@@ -13,7 +13,7 @@ from app.analyses.duration.adjusted import Adjusted
 from app.analyses.duration.diagnostics import diagnose
 from app.analyses.duration.fitting import likelihood_of
 from app.analyses.duration.forecast import forecast_state
-from app.analyses.duration.holdout import score_holdout
+from app.analyses.duration.holdout import holdout_warnings, score_holdout
 from app.analyses.duration.live.checkpoint import checkpoint_of
 from app.analyses.duration.models import Model
 from app.analyses.duration.result import DurationFit
@@ -51,11 +51,12 @@ def report(model: Model, fitted: Estimation, durations: Adjusted, seed: int) -> 
     psi = process.filter(data)
     own, own_psi = data.take(slice(len(likelihood.data.x))), psi[: len(likelihood.data.x)]
     lasting = persistence(process.structure, process.theta, own, own_psi)
+    holdout = score_holdout(process, data, psi, frame)
     fit = DurationFit(
-        **describe(fitted, list(_warnings(process, own, lasting))),
+        **describe(fitted, [*_warnings(process, own, lasting), *holdout_warnings(holdout)]),
         model=model,
         diagnostics=diagnose(process, own, own_psi, lasting, seed),
-        holdout=score_holdout(process, data, psi, frame),
+        holdout=holdout,
     )
 
     regimes = pl.Series(process.structure.regimes, dtype=pl.String)

@@ -6,11 +6,10 @@ from app.analyses.description import compare
 from app.analyses.duration import design
 from app.analyses.duration.adjusted import Adjusted, from_ticks, from_values, refuse_constant
 from app.analyses.duration.fitting import fit_all, ratio_tests
-from app.analyses.duration.holdout import holdout_warnings
 from app.analyses.duration.models import DEFAULT_STUDY, Model, expand_preset
 from app.analyses.duration.reporting import report
 from app.analyses.duration.request import DurationRequest
-from app.analyses.duration.result import DurationFit, DurationResult
+from app.analyses.duration.result import DurationResult
 from app.analyses.duration.sample import refuse_volume_events
 from app.analyses.estimation import SAMPLING_WEIGHT, sample_if_asked
 from app.analyses.outcome import Outcome, Progress
@@ -78,7 +77,7 @@ def _study(
         report(model, each, durations, request.seed)
         for model, each in zip(models, fitted, strict=True)
     ]
-    fits = [_with_holdout_warnings(each.fit) for each in reports]
+    fits = [each.fit for each in reports]
     tables = {"series": frame.select(_SERIES), "diurnal": durations.curve.knots}
     tables |= by_position(each.tables for each in reports)
     return Outcome(
@@ -126,7 +125,3 @@ def _lay_out(
             models.append(model)
             likelihoods[model.name] = likelihood
     return models, likelihoods, left_out
-
-
-def _with_holdout_warnings(fit: DurationFit) -> DurationFit:
-    return fit.model_copy(update={"warnings": [*fit.warnings, *holdout_warnings(fit.holdout)]})

@@ -4,12 +4,12 @@ import { table, tag } from "./layout.js";
 
 export const rejects = (test) => test?.p_value != null && test.p_value < 0.05;
 
-/** A test is [name, outcome, what a rejection says, what none says]. On `residuals`, a rejection is a fault. */
+/** A test is [name, outcome, what a rejection says, what none says, whether it is on residuals]. On `residuals`, a rejection is a fault. */
 export function testTable(tests, residuals) {
-  const rows = tests.filter(([, test]) => test).map(([name, test, found, clear]) => ({
+  const rows = tests.filter(([, test]) => test).map(([name, test, found, clear, fault = residuals]) => ({
     name,
     ...test,
-    reading: rejects(test) ? tag(found, residuals ? "warn" : "plain") : tag(clear ?? "None found", residuals ? "good" : "plain"),
+    reading: rejects(test) ? tag(found, fault ? "warn" : "plain") : tag(clear ?? "None found", fault ? "good" : "plain"),
   }));
   const fields = [
     ["Test", (row) => row.name, "text"],

@@ -1,8 +1,9 @@
 // The tables that say whether a duration model can be trusted.
-import { figure, fixed, pValue, percent } from "../../charts/figures.js";
+import { figure, fixed, percent } from "../../charts/figures.js";
 import { h } from "../../dom.js";
 import { card, facts, table, tag } from "../layout.js";
 import { inOrder } from "../ranking.js";
+import { testTable } from "../tests.js";
 
 /** Sentences on whether the winner stands up to its residuals and to the hold-out. */
 export function trust(result) {
@@ -50,28 +51,14 @@ export function holdout(result) {
 export function tests({ diagnostics: found }) {
   if (!found) return null;
   const { ljung_box: box, dispersion, one_step_share: share } = found;
-  const left = [() => tag("Clustering remains", "warn"), () => tag("None found", "good")];
-  const before = [() => tag("Clustering to explain"), () => tag("None to explain")];
+  const left = "Clustering remains";
   const rows = [
-    ["Ljung-Box, adjusted durations", box.durations, ...before],
-    ["Ljung-Box, residuals", box.residuals, ...left],
-    ["Ljung-Box, squared residuals", box.squared_residuals, ...left],
-    ["Remaining ACD (LM)", found.remaining_acd, ...left],
-    ["Dispersion", dispersion, () => tag("Not exponential", "warn"), left[1]],
-  ]
-    .filter(([, test]) => test?.p_value != null)
-    .map(([name, test, rejects, passes]) => ({
-      name,
-      ...test,
-      reading: test.p_value < 0.05 ? rejects() : passes(),
-    }));
-  const fields = [
-    ["Test", (row) => row.name, "text"],
-    ["Lags", (row) => fixed(row.lags)],
-    ["Statistic", (row) => fixed(row.statistic, 2)],
-    ["p-value", (row) => pValue(row.p_value)],
-    ["At 5 %", (row) => row.reading, "text"],
-  ];
+    ["Ljung-Box, adjusted durations", box.durations, "Clustering to explain", "None to explain", false],
+    ["Ljung-Box, residuals", box.residuals, left],
+    ["Ljung-Box, squared residuals", box.squared_residuals, left],
+    ["Remaining ACD (LM)", found.remaining_acd, left],
+    ["Dispersion", dispersion, "Not exponential"],
+  ].filter(([, test]) => test?.p_value != null);
   const figures = facts([
     ["Persistence", fixed(found.persistence, 4)],
     ["Half-life, durations", figure(found.half_life, 3)],
@@ -81,5 +68,5 @@ export function tests({ diagnostics: found }) {
     share && ["One-step share", `${percent(share.observed)}, fitted ${percent(share.predicted)}`],
   ]);
   const about = "A good model leaves none of the durations' clustering in its residuals.";
-  return card("Tests", about, figures, rows.length > 0 && table(fields, rows));
+  return card("Tests", about, figures, testTable(rows, true));
 }
