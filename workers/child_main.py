@@ -34,6 +34,7 @@ def answer_requests(
 
     from sqlalchemy.exc import OperationalError
 
+    from app.econometrics.memory import keep_freed_memory
     from app.econometrics.threads import set_threads
     from app.errors import TickdurError
     from app.jobs.attempts import Crash, Ending, Failure
@@ -41,6 +42,7 @@ def answer_requests(
 
     compute = pkgutil.resolve_name(work)
     database = Database(database_url)
+    keep_freed_memory()
     if threads:
         set_threads(threads)
     compiling, sending = threading.Event(), threading.Lock()

@@ -10,10 +10,12 @@ import numpy as np
 from app.analyses.requests import Mcmc, Request
 from app.analyses.stages import Stages
 from app.econometrics.arrays import Floats
+from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.inference.likelihood import Likelihood
 from app.econometrics.inference.maximum import Estimate, maximise, sandwich
 from app.econometrics.inference.metropolis import Chain, sample
 from app.econometrics.inference.priors import paper_prior, weak_prior
+from app.econometrics.inference.steps import PROPOSE, TAKE
 
 SAMPLING_WEIGHT = 10  # of the stage, beside one maximum likelihood fit
 
@@ -51,7 +53,7 @@ class Estimation:
 
 
 def by_likelihood(name: str, likelihood: Likelihood, starts: Callable[[], Floats]) -> Estimation:
-    began = time.perf_counter()
+    began = _start_clock((*likelihood.kernels(), PROPOSE, TAKE))
     estimate, robust = maximise(likelihood, starts()), None
     if estimate and estimate.covariance is not None:
         robust = sandwich(likelihood, estimate.theta, estimate.covariance)
@@ -81,8 +83,7 @@ def with_posterior(
     estimate, likelihood = fitted.estimate, fitted.likelihood
     if not estimate or not estimate.converged or estimate.covariance is None:
         return fitted
-    likelihood.load_kernels(sampling=True)  # compiling is not part of `seconds`
-    began = time.perf_counter()
+    began = _start_clock(likelihood.kernels(sampling=True))
     prior = weak_prior(likelihood)
     if mcmc.prior == "paper":
         prior = paper_prior(likelihood, estimate.theta, estimate.covariance)
@@ -99,3 +100,10 @@ def with_posterior(
         progress=progress,
     )
     return replace(fitted, chain=chain, seconds=fitted.seconds + time.perf_counter() - began)
+
+
+def _start_clock(kernels: tuple[Kernel, ...]) -> float:
+    """Only once they are compiled or loaded: that wait is not time spent fitting."""
+    for kernel in kernels:
+        kernel.load()
+    return time.perf_counter()

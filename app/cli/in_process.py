@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.analyses.kinds import AnalysisRequest, parse_request
+from app.econometrics.memory import keep_freed_memory
 from app.econometrics.threads import set_threads
 from app.errors import Invalid
 from app.jobs.attempts import claim, finish
@@ -47,6 +48,7 @@ class InProcessService:
 def throwaway_service() -> Iterator[InProcessService]:
     with TemporaryDirectory(prefix="tickdur-") as folder:
         settings = Settings(data_dir=Path(folder), database_url=None)
+        keep_freed_memory()
         if settings.fit_threads:
             set_threads(settings.fit_threads)
         with closing(Database(settings.resolved_database_url)) as database:

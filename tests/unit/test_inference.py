@@ -7,7 +7,8 @@ from scipy.signal import lfilter
 
 from app.econometrics import threads
 from app.econometrics.inference import summaries
-from app.econometrics.inference.likelihood import Likelihood, Parameter
+from app.econometrics.inference.ascent import climb
+from app.econometrics.inference.likelihood import Likelihood, Parameter, Slopes
 from app.econometrics.inference.maximum import maximise, sandwich
 from app.econometrics.inference.metropolis import sample
 from app.econometrics.inference.priors import paper_prior, weak_prior
@@ -57,6 +58,37 @@ def test_estimate_and_both_covariances_are_those_of_least_squares(regression):
     np.testing.assert_allclose(estimate.covariance, bread, rtol=1e-7)
     robust = sandwich(regression, estimate.theta, estimate.covariance)
     np.testing.assert_allclose(robust, bread @ meat @ bread, rtol=1e-7)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_climbers_reach_a_quadratics_top_in_one_step_whatever_its_units(size):
+    passes = []
+
+    class Quadratic(Regression):
+        def slopes(self, thetas):
+            passes.append(len(thetas))
+            gradient = (self.y - thetas @ self.design.T) @ self.design
+            information = np.tile(self.design.T @ self.design, (len(thetas), 1, 1))
+            return Slopes(self.values(thetas), gradient, information)
+
+    rng, units = np.random.default_rng(size), 10.0 ** np.arange(-3, size - 3)
+    quadratic = Quadratic(rng.normal(1, 1, (50, size)) * units, rng.normal(size=50))
+    best = np.linalg.lstsq(quadratic.design, quadratic.y)[0]
+    summits = climb(quadratic, rng.normal(0, 5, (3, size)) / units)
+    assert passes == [3, 3]
+    np.testing.assert_allclose(summits[0].theta, best, rtol=1e-7)
+
+
+def test_climbers_join_on_one_hill_and_stay_apart_on_two():
+    class TwoHills(Regression):
+        def scores(self, theta):
+            residual = self.y - theta[0] ** 2
+            return -0.5 * residual @ residual + theta[0], (2 * theta[0] * residual + 1 / 200)[None]
+
+    hills = TwoHills(np.ones((200, 1)), np.random.default_rng(0).normal(4, 1, 200))
+    summits = climb(hills, np.array([[-3.0], [-1.5], [1.0], [2.5], [3.0]]))
+    top = np.sqrt(hills.y.mean())
+    assert [each.theta[0] for each in summits] == pytest.approx([top, -top], abs=1e-3)
 
 
 def test_a_singular_hessian_is_no_convergence_and_gives_no_errors(regression):

@@ -156,3 +156,17 @@ def test_the_summed_slopes_are_those_of_the_scores(form, name):
     np.testing.assert_allclose(slopes.gradient[0], numerical, rtol=1e-5, atol=1e-5)
     if name != "normal":
         np.testing.assert_allclose(slopes.information[0], scores @ scores.T, rtol=1e-9)
+
+
+def test_the_plain_garch_loop_gives_what_the_general_one_does():
+    likelihood, theta = likelihood_at("garch", "constant", "normal")
+    thetas = theta * np.random.default_rng(2).uniform(0.5, 1.1, (11, 4))  # more than one pass
+    thetas[3, 1] = -5  # a negative variance
+    assert likelihood.plain
+    plain = likelihood.slopes(thetas)
+    likelihood.plain = False
+    general, usable = likelihood.slopes(thetas), np.arange(11) != 3
+    assert plain.value[3] == general.value[3] == -np.inf
+    for part in ("value", "gradient", "information"):
+        ours, theirs = (getattr(each, part)[usable] for each in (plain, general))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-10)

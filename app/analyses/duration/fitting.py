@@ -29,7 +29,6 @@ def fit_all(
     for model in sorted(models, key=lambda model: len(likelihoods[model.name].parameters)):
         likelihood = likelihoods[model.name]
         stages.begin(f"fitting {model.name}")
-        likelihood.load_kernels()
         fitted = by_likelihood(model.name, likelihood, partial(default_starts, likelihood))
         if model.estimates_cuts:
             fitted = _with_best_cuts(fitted)

@@ -19,6 +19,7 @@ from app.analyses.tables import by_position
 from app.econometrics.compiled.kernel import announcing_compilation
 from app.econometrics.duration.likelihood import DurationLikelihood
 from app.econometrics.duration.recursion import PATH, SLOPES, VALUES
+from app.econometrics.inference.steps import PROPOSE, TAKE
 from app.econometrics.supersmoother import RUNNING_LINES
 from app.errors import Invalid
 from app.store.database import Database
@@ -50,7 +51,8 @@ def run(
 
 
 def warm_up() -> None:
-    RUNNING_LINES.load()
+    for kernel in (RUNNING_LINES, PROPOSE, TAKE):
+        kernel.load()
     for purpose in (SLOPES, PATH, VALUES):
         for name in DEFAULT_STUDY:
             design.structure_of(Model(**expand_preset(name))).kernel(purpose).load()

@@ -57,6 +57,5 @@ def fit(model: Model, s: Floats, f: Floats) -> Fitted:
             f"The pair has only {likelihood.observations} returns to fit on common dates, and the "
             f"model {model.name!r} needs at least {needed}. Widen the sample.",
         )
-    likelihood.load_kernels()
     estimation = by_likelihood(model.name, likelihood, likelihood.starts)
     return Fitted(model, replace(estimation, profiled={"delta": delta} if estimated else {}))

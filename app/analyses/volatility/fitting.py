@@ -94,7 +94,6 @@ def _fit(
     unbroken: Estimation | None = None,
 ) -> Estimation:
     likelihood = VolatilityLikelihood(structure, returns)
-    likelihood.load_kernels()
     starts = likelihood.starts()
     if unbroken and unbroken.estimate:
         starts = np.vstack([np.tile(unbroken.estimate.theta, 2), starts])

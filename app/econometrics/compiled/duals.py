@@ -24,12 +24,12 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from app.econometrics.arrays import Floats
 from app.econometrics.compiled.lanes import exp, log, rows, sign, sqrt
+from app.econometrics.compiled.operations import FUSE, broadcast, define
 
 PARTIALS = 8
 _DOUBLE = ir.DoubleType()
 _VECTOR = ir.VectorType(_DOUBLE, PARTIALS)
 _PAIR = ir.LiteralStructType([_DOUBLE, _VECTOR])
-_FUSE = ("contract",)
 
 
 class Dual(types.Type):  # type: ignore[misc]
@@ -133,13 +133,7 @@ def _call(builder: Any, name: str, *arguments: Any) -> Any:
     )
 
 
-def _define(function: Any, arity: int, rule: Callable[..., tuple[Any, ...]]) -> None:
-    """`rule` gives the value, and then its derivative by each argument."""
-
-    def result(*kinds: Any) -> Any:
-        others = [kind for kind in kinds if not isinstance(kind, types.Number)]
-        return Dual() if others and all(isinstance(kind, Dual) for kind in others) else None
-
+def _by_chain_rule(rule: Callable[..., tuple[Any, ...]]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         parts = [
             _unpack(context, builder, *each) for each in zip(arguments, signature.args, strict=True)
@@ -148,21 +142,11 @@ def _define(function: Any, arity: int, rule: Callable[..., tuple[Any, ...]]) -> 
         total = None
         for slope, (_, partials) in zip(slopes, parts, strict=True):
             if partials is not None and slope is not None:
-                first = builder.insert_element(_VECTOR(None), slope, ir.IntType(32)(0))
-                everywhere = ir.VectorType(ir.IntType(32), PARTIALS)(None)
-                term = builder.fmul(
-                    builder.shuffle_vector(first, first, everywhere), partials, flags=_FUSE
-                )
-                total = term if total is None else builder.fadd(total, term, flags=_FUSE)
+                term = builder.fmul(broadcast(builder, slope, PARTIALS), partials, flags=FUSE)
+                total = term if total is None else builder.fadd(total, term, flags=FUSE)
         return _pack(builder, value, _VECTOR(None) if total is None else total)
 
-    if arity == 1:
-        type_callable(function)(lambda _: lambda a: result(a))
-        lower_builtin(function, Dual)(lower)
-    else:
-        type_callable(function)(lambda _: lambda a, b: result(a, b))
-        for kinds in ((Dual, Dual), (Dual, types.Number), (types.Number, Dual)):
-            lower_builtin(function, *kinds)(lower)
+    return lower
 
 
 def _quotient(builder: Any, a: Any, b: Any) -> tuple[Any, ...]:
@@ -177,20 +161,21 @@ def _root(builder: Any, x: Any) -> tuple[Any, ...]:
 
 
 _ONE, _MINUS_ONE = _DOUBLE(1.0), _DOUBLE(-1.0)
-for _name, _rule in {
-    "add": lambda builder, a, b: (builder.fadd(a, b, flags=_FUSE), _ONE, _ONE),
-    "sub": lambda builder, a, b: (builder.fsub(a, b, flags=_FUSE), _ONE, _MINUS_ONE),
-    "mul": lambda builder, a, b: (builder.fmul(a, b, flags=_FUSE), b, a),
-    "truediv": _quotient,
-}.items():
-    _define(getattr(operator, _name), 2, _rule)
-    _define(getattr(operator, f"i{_name}"), 2, _rule)
-_define(operator.neg, 1, lambda builder, x: (builder.fneg(x), _MINUS_ONE))
-_define(abs, 1, lambda builder, x: (_call(builder, "fabs", x), _call(builder, "copysign", _ONE, x)))
-_define(sign, 1, lambda builder, x: (_call(builder, "copysign", _ONE, x), None))
-_define(exp, 1, lambda builder, x: (_call(builder, "exp", x),) * 2)
-_define(log, 1, lambda builder, x: (_call(builder, "log", x), builder.fdiv(_ONE, x)))
-_define(sqrt, 1, _root)
+# Each gives the value, and then its derivative by each argument.
+_RULES: dict[Any, Callable[..., tuple[Any, ...]]] = {
+    operator.add: lambda builder, a, b: (builder.fadd(a, b, flags=FUSE), _ONE, _ONE),
+    operator.sub: lambda builder, a, b: (builder.fsub(a, b, flags=FUSE), _ONE, _MINUS_ONE),
+    operator.mul: lambda builder, a, b: (builder.fmul(a, b, flags=FUSE), b, a),
+    operator.truediv: _quotient,
+    operator.neg: lambda builder, x: (builder.fneg(x), _MINUS_ONE),
+    abs: lambda builder, x: (_call(builder, "fabs", x), _call(builder, "copysign", _ONE, x)),
+    sign: lambda builder, x: (_call(builder, "copysign", _ONE, x), None),
+    sqrt: _root,
+    exp: lambda builder, x: (_call(builder, "exp", x),) * 2,
+    log: lambda builder, x: (_call(builder, "log", x), builder.fdiv(_ONE, x)),
+}
+for _function, _rule in _RULES.items():
+    define(Dual, _function, _by_chain_rule(_rule))
 
 type_callable(operator.getitem)(
     lambda _: lambda table, index: Dual() if isinstance(table, DualRows) else None

@@ -17,7 +17,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from app.econometrics.arrays import Floats
-from app.econometrics.compiled.elementary import emit_exp, emit_log, vector_call
+from app.econometrics.compiled.elementary import emit_exp, emit_log, splat, vector_call
+from app.econometrics.compiled.operations import FUSE, broadcast, define
 
 Real: TypeAlias = Any
 """A float, `Lanes` in compiled code, or an array outside it."""
@@ -66,6 +67,18 @@ def across_lanes(thetas: Floats, width: int) -> Floats:
     laid[:] = thetas[-1][:, None]
     laid[:, : len(thetas)] = thetas.T
     return laid
+
+
+def in_passes(
+    run: Callable[[Floats, Floats], None], thetas: Floats, width: int, count: int
+) -> Floats:
+    """`count` sums for each row of `thetas`. `run` takes a lane each, and zeros to add to."""
+    found = np.empty((len(thetas), count))
+    for first in range(0, len(thetas), width):
+        some, sums = thetas[first : first + width], new_rows(count, width)
+        run(across_lanes(some, width), sums)
+        found[first : first + width] = sums[:, : len(some)].T
+    return found
 
 
 @intrinsic(prefer_literal=True)
@@ -149,51 +162,36 @@ def sign(x: Real) -> Real:
 def _spread(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
     if isinstance(kind, Lanes):
         return value
-    blank = ir.Constant(_vector(width), None)
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(
-        first, blank, ir.Constant(ir.VectorType(ir.IntType(32), width), None)
-    )
+    return broadcast(builder, context.cast(builder, value, kind, types.float64), width)
 
 
-def _define(function: Any, arity: int, emit: Callable[..., Any]) -> None:
-    """Teach numba `function` of lanes, and of lanes with plain numbers."""
-
-    def result(*kinds: Any) -> Any:
-        wide = {kind for kind in kinds if not isinstance(kind, types.Number)}
-        return wide.pop() if len(wide) == 1 and isinstance(next(iter(wide)), Lanes) else None
-
+def _lane_by_lane(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         width = signature.return_type.width
         pairs = zip(arguments, signature.args, strict=True)
         return emit(builder, *(_spread(context, builder, *pair, width) for pair in pairs))
 
-    if arity == 1:
-        type_callable(function)(lambda _: lambda a: result(a))
-        lower_builtin(function, Lanes)(lower)
-    else:
-        type_callable(function)(lambda _: lambda a, b: result(a, b))
-        for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
-            lower_builtin(function, *kinds)(lower)
+    return lower
 
 
 def _arithmetic(instruction: str) -> Callable[..., Any]:
-    # "contract" allows a fused multiply-add, and nothing that reorders a sum.
-    return lambda builder, *values: getattr(builder, instruction)(*values, flags=("contract",))
+    return lambda builder, *values: getattr(builder, instruction)(*values, flags=FUSE)
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define(getattr(operator, _name), 2, _arithmetic(_instruction))
-    _define(getattr(operator, f"i{_name}"), 2, _arithmetic(_instruction))
-_define(operator.neg, 1, _arithmetic("fneg"))
-_define(abs, 1, lambda builder, x: vector_call(builder, "fabs", x))
-_define(
-    sign, 1, lambda builder, x: vector_call(builder, "copysign", x.type([1.0] * len(x.type)), x)
-)
-_define(sqrt, 1, lambda builder, x: vector_call(builder, "sqrt", x))
-_define(exp, 1, emit_exp)
-_define(log, 1, emit_log)
+_EMITTERS: dict[Any, Callable[..., Any]] = {
+    operator.add: _arithmetic("fadd"),
+    operator.sub: _arithmetic("fsub"),
+    operator.mul: _arithmetic("fmul"),
+    operator.truediv: _arithmetic("fdiv"),
+    operator.neg: _arithmetic("fneg"),
+    abs: lambda builder, x: vector_call(builder, "fabs", x),
+    sign: lambda builder, x: vector_call(builder, "copysign", splat(x.type, 1.0), x),
+    sqrt: lambda builder, x: vector_call(builder, "sqrt", x),
+    exp: emit_exp,
+    log: emit_log,
+}
+for _function, _emit in _EMITTERS.items():
+    define(Lanes, _function, _lane_by_lane(_emit))
 
 
 def _row_address(builder: Any, pointer: Any, index: Any, width: int) -> Any:

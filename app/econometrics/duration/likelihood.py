@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 
 from app.econometrics.arrays import Floats, Integers, finite_or_lowest
+from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.duration.errors import EXPONENTIAL, Errors
 from app.econometrics.duration.model import Observations, Structure, filter_many, run_lanes
-from app.econometrics.duration.recursion import PATH, SLOPES, VALUES, Purpose
+from app.econometrics.duration.recursion import PATH, SLOPES, VALUES
 from app.econometrics.duration.stability import forgets_its_start
-from app.econometrics.inference.likelihood import Likelihood, Slopes, checked_slopes
+from app.econometrics.inference.likelihood import Likelihood, Slopes, unpacked_slopes
 
 _PATH_CELLS = 2**24  # how much of ψ is held at once
 
@@ -52,9 +53,8 @@ class DurationLikelihood(Likelihood):
     def shape(self, theta: Floats) -> Floats:
         return theta[len(self.structure.parameters) :]
 
-    def load_kernels(self, *, sampling: bool = False) -> None:
-        for purpose in (VALUES,) if sampling else (SLOPES, PATH):
-            self.structure.kernel(purpose).load()
+    def kernels(self, *, sampling: bool = False) -> tuple[Kernel, ...]:
+        return tuple(map(self.structure.kernel, (VALUES,) if sampling else (SLOPES, PATH)))
 
     def scores(self, theta: Floats) -> tuple[float, Floats]:
         count, size = len(self.data.x), len(self.structure.parameters)
@@ -69,7 +69,8 @@ class DurationLikelihood(Likelihood):
 
     def values(self, thetas: Floats) -> Floats:
         if self.errors == EXPONENTIAL:
-            return finite_or_lowest(self._sums(thetas, VALUES)[:, 0] + self._change_of_units)
+            sums = run_lanes(self.structure, self.data, thetas, VALUES)
+            return finite_or_lowest(sums[:, 0] + self._change_of_units)
         values = np.full(len(thetas), -np.inf)
         has_mean = [self.errors.distribution.has_mean(self.shape(theta)) for theta in thetas]
         rows = np.flatnonzero(self.within_bounds(thetas) & has_mean)
@@ -86,13 +87,8 @@ class DurationLikelihood(Likelihood):
     def slopes(self, thetas: Floats) -> Slopes:
         if self.errors != EXPONENTIAL:
             return super().slopes(thetas)
-        size = thetas.shape[1]
-        sums = self._sums(thetas, SLOPES)
-        row, column = np.indices((size, size))
-        low, high = np.minimum(row, column), np.maximum(row, column)
-        information = sums[:, 1 + size + high * (high + 1) // 2 + low]
-        value = sums[:, 0] + self._change_of_units
-        return checked_slopes(value, sums[:, 1 : 1 + size], information)
+        sums = run_lanes(self.structure, self.data, thetas, SLOPES)
+        return unpacked_slopes(sums, thetas.shape[1], self._change_of_units)
 
     def invertible(self, theta: Floats) -> bool:
         return forgets_its_start(self.structure, theta, self.data)
@@ -108,11 +104,3 @@ class DurationLikelihood(Likelihood):
     def _total(self, log_scores: Floats, psi: Floats) -> float:
         log_scores[self._unscored] = 0 * psi[self._unscored]  # Ψ must be positive there too
         return float(log_scores.sum()) + self._change_of_units
-
-    def _sums(self, thetas: Floats, purpose: Purpose) -> Floats:
-        return np.concatenate(
-            [
-                run_lanes(self.structure, self.data, thetas[first : first + purpose.width], purpose)
-                for first in range(0, len(thetas), purpose.width)
-            ]
-        )

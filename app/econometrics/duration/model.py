@@ -8,7 +8,7 @@ import numpy as np
 
 from app.econometrics.arrays import Flags, Floats, Integers
 from app.econometrics.compiled.kernel import Kernel
-from app.econometrics.compiled.lanes import across_lanes, new_rows
+from app.econometrics.compiled.lanes import in_passes, new_rows
 from app.econometrics.duration.forms import BOX_COX, Form, duration
 from app.econometrics.duration.recursion import (
     PATH,
@@ -153,9 +153,10 @@ class Observations:
 
 def starting_values(opens: Flags, depth: int, mean: float) -> Floats:
     """`Observations.given`: Ψ is `mean` for `depth` durations from each place where it opens."""
-    position = np.arange(len(opens))
-    since = position - np.maximum.accumulate(np.where(opens, position, 0))
-    return np.where(since < depth, np.log(mean), np.nan)
+    given = np.full(len(opens), np.nan)
+    starting = (np.r_[0, np.flatnonzero(opens)][:, None] + np.arange(depth)).ravel()
+    given[starting[starting < len(opens)]] = np.log(mean)
+    return given
 
 
 def run_lanes(
@@ -166,16 +167,17 @@ def run_lanes(
     psi: Floats = _UNWANTED,
     jacobian: Floats = _UNWANTED,
 ) -> Floats:
-    """One pass of the recursion for up to `purpose.width` rows of `thetas`: a row of sums each."""
-    size = len(structure.parameters)
+    """A row of sums for each row of `thetas`. `psi` and `jacobian` hold one pass's lanes."""
+    size, kernel = len(structure.parameters), structure.kernel(purpose)
     slots, memory = memory_shape(structure.depth, size)
-    sums = new_rows(1 + size + size * (size + 1) // 2, purpose.width)
-    structure.kernel(purpose)(
-        *(data.x, data.log_x, data.given, data.scored, data.regime, data.covariates),
-        *(*structure.order, slots, across_lanes(thetas[:, :size], purpose.width)),
-        *(new_rows(memory, purpose.width), sums, psi, jacobian),
-    )
-    return sums[:, : len(thetas)].T
+
+    def run(laid: Floats, sums: Floats) -> None:
+        kernel(
+            *(data.x, data.log_x, data.given, data.scored, data.regime, data.covariates),
+            *(*structure.order, slots, laid, new_rows(memory, purpose.width), sums, psi, jacobian),
+        )
+
+    return in_passes(run, thetas[:, :size], purpose.width, 1 + size * (size + 3) // 2)
 
 
 def filter_psi(structure: Structure, data: Observations, theta: Floats) -> Floats:
@@ -186,11 +188,9 @@ def filter_psi(structure: Structure, data: Observations, theta: Floats) -> Float
 
 
 def filter_many(structure: Structure, data: Observations, thetas: Floats) -> Floats:
-    """ψ of every duration, in a row for each row of `thetas`."""
+    """ψ of every duration, in a row for each of up to `VALUES.width` rows of `thetas`."""
     psi = np.empty((len(thetas), len(data.x)))
-    for first in range(0, len(thetas), VALUES.width):
-        part = slice(first, first + VALUES.width)
-        run_lanes(structure, data, thetas[part], VALUES, psi[part])
+    run_lanes(structure, data, thetas, VALUES, psi)
     return psi
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from app.econometrics.arrays import Floats
 from app.econometrics.compiled.duals import DUALS, LANES, Carrier, seeded
+from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.hedge.recursion import BLOCK, BY_SIGN, BY_SIZE, Form, recursion
 from app.econometrics.inference.compiled import CompiledLikelihood
 from app.econometrics.inference.likelihood import Parameter
@@ -55,8 +56,8 @@ class HedgeLikelihood(CompiledLikelihood):
         self._data = self._standardised(s, f)
         self.change_of_units = -self.observations * float(np.log(self._scales).sum())
 
-    def load_kernels(self, *, sampling: bool = False) -> None:
-        recursion(self.form, LANES if sampling else DUALS).load()
+    def kernels(self, *, sampling: bool = False) -> tuple[Kernel, ...]:
+        return (recursion(self.form, LANES if sampling else DUALS),)
 
     def inputs(self, thetas: Floats) -> Floats:
         sides = self._sides(thetas)

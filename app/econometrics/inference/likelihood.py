@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from app.econometrics.arrays import Flags, Floats, finite_or_lowest
+from app.econometrics.arrays import Flags, Floats, Integers, finite_or_lowest
+from app.econometrics.compiled.kernel import Kernel
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,9 @@ class Likelihood(ABC):
     def report(self, thetas: Floats) -> Floats:
         """Each row in the user's units."""
 
-    def load_kernels(self, *, sampling: bool = False) -> None:  # noqa: B027
-        """Compile, or load, now: so that the wait is not counted as time spent fitting."""
+    def kernels(self, *, sampling: bool = False) -> tuple[Kernel, ...]:
+        """Those that a fit, or sampling, will call."""
+        return ()
 
     def invertible(self, theta: Floats) -> bool:
         """Whether the recursion forgets its start. If not, a high likelihood is a fluke."""
@@ -66,7 +68,7 @@ class Likelihood(ABC):
         gradient, information = np.zeros((count, size)), np.zeros((count, size, size))
         for row in np.flatnonzero(self.within_bounds(thetas)):
             value[row], scores = self.scores(thetas[row])
-            gradient[row], information[row] = scores.sum(axis=1), scores @ scores.T
+            gradient[row], information[row] = scores.sum(axis=1), outer_product(scores)
         return checked_slopes(value, gradient, information)
 
     @cached_property
@@ -83,6 +85,23 @@ class Likelihood(ABC):
         count, size = thetas.shape
         stepped = (thetas[:, None, :] + 1e-30j * np.eye(size)).reshape(-1, size)
         return (self.report(stepped).imag * 1e30).reshape(count, size, size).transpose(0, 2, 1)
+
+
+def outer_product(scores: Floats) -> Floats:
+    """For a few long rows, dot products beat the BLAS routine that is tuned for large matrices."""
+    return np.asarray(np.vecdot(scores[:, None], scores) if len(scores) < 8 else scores @ scores.T)
+
+
+def unpacked_slopes(sums: Floats, size: int, change_of_units: float) -> Slopes:
+    """From rows of the value, the gradient, and the information's lower triangle."""
+    information = sums[:, 1 + size + _place_in_triangle(size)]
+    return checked_slopes(sums[:, 0] + change_of_units, sums[:, 1 : 1 + size], information)
+
+
+@cache
+def _place_in_triangle(size: int) -> Integers:
+    low, high = np.sort(np.indices((size, size)), axis=0)
+    return np.asarray(high * (high + 1) // 2 + low)
 
 
 def checked_slopes(value: Floats, gradient: Floats, information: Floats) -> Slopes:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.econometrics.arrays import Flags, Floats
-from app.econometrics.inference.ascent import Summit, climb, free_to_move
-from app.econometrics.inference.likelihood import Likelihood
+from app.econometrics.inference.ascent import Summit, climb
+from app.econometrics.inference.likelihood import Likelihood, outer_product
 
 # The Newton decrement g′(−H)⁻¹g is the squared distance to the optimum in standard errors.
 _CONVERGED = 1e-3
@@ -57,8 +57,7 @@ def maximise(likelihood: Likelihood, starts: Floats) -> Estimate | None:
 
 def sandwich(likelihood: Likelihood, theta: Floats, covariance: Floats) -> Floats:
     """White's (1982) covariance, which does not trust the error distribution."""
-    scores = likelihood.scores(theta)[1]
-    return covariance @ (scores @ scores.T) @ covariance
+    return covariance @ outer_product(likelihood.scores(theta)[1]) @ covariance
 
 
 def _beaten(likelihood: Likelihood, starts: Floats, summit: Summit) -> bool:
@@ -70,7 +69,7 @@ def _beaten(likelihood: Likelihood, starts: Floats, summit: Summit) -> bool:
 def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
     lower, upper = likelihood.bounds
     for remaining in range(_NEWTON_STEPS, -1, -1):
-        free = free_to_move(at.theta, at.gradient, lower, upper)
+        free = ~_pressed(at, lower, upper)
         axes, identified = _axes(at.information, free)
         around = _surroundings(likelihood, at, axes)
         if around is None:
@@ -116,6 +115,11 @@ def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
     # So close to the top, a last step gains digits and changes no height worth measuring.
     theta = np.clip(at.theta + axes @ step, lower, upper) if decrement < _EXACT else at.theta
     return Estimate(theta, at.value, covariance, None)
+
+
+def _pressed(at: Summit, lower: Floats, upper: Floats) -> Flags:
+    """True for a parameter that the gradient presses against its bound."""
+    return ((at.theta <= lower) & (at.gradient < 0)) | ((at.theta >= upper) & (at.gradient > 0))
 
 
 def _axes(information: Floats, free: Flags) -> tuple[Floats, bool]:

@@ -6,8 +6,11 @@ import numpy as np
 
 from app.econometrics.arrays import Floats
 from app.econometrics.compiled.duals import DUALS, LANES, Carrier
+from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.inference.compiled import ADD_UP, CompiledLikelihood
+from app.econometrics.inference.likelihood import Slopes
 from app.econometrics.volatility.model import MEANS, Returns, Structure
+from app.econometrics.volatility.plain_garch import PLAIN_GARCH, plain_slopes
 from app.econometrics.volatility.recursion import BY_VARIANCE, NORMAL_SLOPES, recursion, scoring
 
 
@@ -23,12 +26,14 @@ class VolatilityLikelihood(CompiledLikelihood):
         shifts = (replace(each, name=f"{each.name}_shift") for each in structure.block)
         self.parameters = (*structure.block, *(shifts if structure.broken else ()))
         self.smooth = structure.distribution.smooth and not structure.form.logarithmic
+        names = structure.form.name, structure.mean, structure.distribution.name
+        self.plain = names == ("garch", "constant", "normal") and not structure.broken
 
-    def load_kernels(self, *, sampling: bool = False) -> None:
-        carrier = LANES if sampling else DUALS
-        recursion(self.structure.form, carrier).load()
-        scoring(self.structure.distribution, carrier).load()
-        (NORMAL_SLOPES if self.structure.distribution.name == "normal" else ADD_UP).load()
+    def kernels(self, *, sampling: bool = False) -> tuple[Kernel, ...]:
+        carrier, distribution = LANES if sampling else DUALS, self.structure.distribution
+        adding = NORMAL_SLOPES if distribution.name == "normal" else ADD_UP
+        adding = PLAIN_GARCH if self.plain else adding
+        return recursion(self.structure.form, carrier), scoring(distribution, carrier), adding
 
     def inputs(self, thetas: Floats) -> Floats:
         return self.structure.inputs(thetas)
@@ -37,6 +42,12 @@ class VolatilityLikelihood(CompiledLikelihood):
         path = self.structure.run(self.returns, carrier, inputs)
         scoring(self.structure.distribution, carrier)(self.returns.arguments[-1], inputs, path)
         return path[: self.observations]
+
+    def slopes(self, thetas: Floats) -> Slopes:
+        if not self.plain:
+            return super().slopes(thetas)
+        r, _, _, mean, mean_square, _ = self.returns.arguments
+        return plain_slopes(r, mean, mean_square, thetas, self.change_of_units)
 
     def add_up(self, inputs: Floats, sums: Floats, information: Floats) -> None:
         if self.structure.distribution.name == "normal":
