@@ -18,7 +18,7 @@ from app.market.inferred_hours import infer_sessions
 from app.store.chunks import list_chunks, load_chunk
 from app.store.instants import to_nanoseconds
 from app.store.instruments import Instrument, contracts_of, find_instrument, get_instrument
-from app.store.ticks import count_ticks, scan_ticks, traded_between
+from app.store.ticks import count_ticks, read_ticks, traded_between
 
 _ALL_HOURS = fixed_hours(["00:00-24:00"])
 _DAYTIME_OPENS = range(4 * 3600, 16 * 3600)
@@ -75,14 +75,14 @@ def select_ticks(connection: Connection, instrument: Instrument, window: TickWin
     if inferred:
         since, until = _days(connection, calendar, instrument, window)
         read_from, end = calendar.span(since - timedelta(1), until)
-        ticks = _read(connection, instrument, read_from, end)
+        ticks = read_ticks(connection, instrument.id, read_from, end)
         if ticks.height:
             sessions = _infer(ticks, calendar, sessions)
             calendar = _calendar(instrument, sessions)
     since, until = _days(connection, calendar, instrument, window)
     start, end = calendar.span(since, until)
     if ticks is None or start < read_from:
-        ticks = _read(connection, instrument, start, end)
+        ticks = read_ticks(connection, instrument.id, start, end)
     else:
         ticks = ticks.filter(pl.col("time").to_physical().is_between(start, end, closed="left"))
     if ticks.is_empty():
@@ -129,10 +129,6 @@ def _days(
 def _span(connection: Connection, instrument: Instrument, window: TickWindow) -> tuple[int, int]:
     calendar = _calendar(instrument, window.sessions)
     return calendar.span(*_days(connection, calendar, instrument, window))
-
-
-def _read(connection: Connection, instrument: Instrument, start: int, end: int) -> pl.DataFrame:
-    return pl.concat(scan_ticks(connection, instrument.id, start, end), rechunk=True)
 
 
 def _infer(ticks: pl.DataFrame, calendar: Calendar, part: Part | list[str] | None) -> list[str]:

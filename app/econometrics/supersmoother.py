@@ -10,8 +10,9 @@ NARROW, MIDDLE, WIDE = 0.05, 0.2, 0.5
 
 def supersmooth(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The distinct values of `x` in order, and the smooth of `y` at each."""
-    order = np.lexsort((y, x))
-    x, y = x[order], y[order]
+    # By x and then y. Each day's x is in order already, and a stable sort only merges such runs.
+    points = np.sort(x + 1j * y, kind="stable")
+    x, y = points.real.copy(), points.imag.copy()
     distinct = np.flatnonzero(np.r_[True, x[1:] != x[:-1]])
     if len(distinct) == 1:
         return x[:1], np.array([y.mean()])

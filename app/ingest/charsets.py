@@ -83,13 +83,14 @@ def _checked(path: Path, encoding: str, way_out: str) -> str:
 
 
 def _first_bad_line(path: Path, encoding: str) -> int | None:
+    with path.open(encoding=encoding, errors="tickdur-nul") as file:
+        if not any("\0" in block for block in iter(lambda: file.read(_BLOCK_BYTES), "")):
+            return None
     line = 1
     with path.open(encoding=encoding, errors="tickdur-nul") as file:
-        while block := file.read(_BLOCK_BYTES):
-            if (at := block.find("\0")) >= 0:
-                return line + block.count("\n", 0, at)
+        while (block := file.read(_BLOCK_BYTES)) and "\0" not in block:
             line += block.count("\n")
-    return None
+    return line + block.partition("\0")[0].count("\n")
 
 
 def _as_nul(error: UnicodeError) -> tuple[str, int]:

@@ -1,5 +1,6 @@
 """Splits lines into fields. It goes line by line, so a stray quote spoils one row only."""
 
+import numpy as np
 import polars as pl
 
 SPACES = " "  # as a separator: any run of them
@@ -34,6 +35,35 @@ def split(lines: pl.Series, separator: str, *, whole_stamps: bool = False) -> pl
     if lines.str.contains('"=""', literal=True).any():
         return fields.list.eval(_unquoted(pl.element()))
     return fields
+
+
+def split_evenly(neat: bytes, count: int, separator: str, width: int) -> pl.DataFrame | None:
+    """The usual case, at a fraction of the cost: a column a field, from `Lines.neat`.
+
+    None unless each of the `count` lines has `width` fields, with no quotes or spaces around.
+    """
+    if separator == SPACES or not separator.isascii() or b'"' in neat:
+        return None
+    codes = np.frombuffer(neat, np.uint8)
+    parts, blank = codes == ord(separator), (codes <= ord(" ")) & (codes != ord(separator))
+    if np.count_nonzero(parts) != count * (width - 1):
+        return None
+    if (parts[1:] & blank[:-1]).any() or (parts[:-1] & blank[1:]).any():
+        return None
+    try:
+        fields = pl.read_csv(
+            neat,
+            has_header=False,
+            skip_lines=1,
+            separator=separator,
+            quote_char=None,
+            schema={str(at): pl.String for at in range(width)},
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    # With the separators counted, no line has too many if none has too few.
+    whole = fields.height == count and not fields[str(width - 1)].has_nulls()
+    return fields if whole else None
 
 
 def _quotes_hide_nothing(lines: pl.Series, separator: str) -> bool:

@@ -26,7 +26,9 @@ _SHAPES: dict[DecimalMark, str] = {
 def parse_numbers(texts: pl.Series, source: Source, role: str) -> pl.Series:
     """Null where a cell is empty or no number."""
     decimals = source.dialect.decimals
-    undecided = role not in decimals and texts.str.contains_any([".", ","]).any()
+    undecided = role not in decimals and any(
+        some.str.contains("[.,]").any() for some in (texts.head(1), texts)
+    )
     if undecided and (mark := _decide(texts, source, role)):
         decimals[role] = mark
     mark = decimals.get(role, "point")

@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import IO
 
+import numpy as np
 import polars as pl
 
+from app.econometrics.arrays import Integers
 from app.ingest.dialect import Kind
+from app.ingest.stamps import INSTANT
 
 _MINUTE = 60 * 10**9
 
@@ -19,6 +22,7 @@ class _Day:
     """One table's rows of one day."""
 
     first_ns: int
+    numbers: list[str]  # the names of the columns after `time`
     parts: list[tuple[int, int]] = field(default_factory=list)  # offset and length
     steps_forward: int = 0
     steps_back: int = 0
@@ -30,7 +34,8 @@ class _Day:
 class TickRun:
     """One instrument's rows from one file. They wait in `spool`, so memory holds only a day.
 
-    Daily prices are kept a calendar year at a time.
+    Daily prices are kept a calendar year at a time. The spool holds bare columns of eight bytes a
+    value, with NaN for a missing number: no number that was read is NaN.
     """
 
     spool: IO[bytes]
@@ -54,9 +59,14 @@ class TickRun:
         """Takes the next rows in the table's order."""
         day = pl.col("time").dt.convert_time_zone(self.timezone).dt.date()
         day = day.dt.truncate("1y") if self.kind == "daily" else day
-        for (key,), part in ticks.group_by(day.alias("day"), maintain_order=True):
-            stamps = part["time"].to_physical().to_numpy()
-            [entry] = self._days.setdefault(key, [_Day(int(stamps[0]))])
+        days, names = ticks.select(day).to_series().to_numpy(), ticks.drop("time").columns
+        times = ticks["time"].to_physical().to_numpy()
+        table = np.stack([times, *(ticks[name].to_numpy().view(np.int64) for name in names)])
+        order = np.argsort(days, kind="stable")
+        parts = np.split(order, np.flatnonzero(np.diff(days[order])) + 1)
+        for rows in sorted(parts, key=lambda rows: rows[0]):
+            stamps = times[rows]
+            [entry] = self._days.setdefault(days[rows[0]].item(), [_Day(int(stamps[0]), names)])
             previous = stamps[0] if entry.previous_ns is None else entry.previous_ns
             entry.steps_forward += int((stamps[1:] > stamps[:-1]).sum() + (stamps[0] > previous))
             entry.steps_back += int((stamps[1:] < stamps[:-1]).sum() + (stamps[0] < previous))
@@ -64,10 +74,8 @@ class TickRun:
             self.first_ns = min(self.first_ns, int(stamps.min()))
             self.last_ns = max(self.last_ns, int(stamps.max()))
             self.whole_minutes = self.whole_minutes and not (stamps % _MINUTE).any()
-            packed = io.BytesIO()
-            part.select(ticks.columns).write_ipc(packed)
             offset = self.spool.seek(0, io.SEEK_END)
-            entry.parts.append((offset, self.spool.write(packed.getbuffer())))
+            entry.parts.append((offset, self.spool.write(table.take(rows, axis=1).data)))
         self._count(ticks.height, ticks["volume"].null_count(), float(ticks["volume"].sum()))
 
     def steps(self) -> tuple[int, int]:
@@ -102,23 +110,28 @@ class TickRun:
 
     def days(self) -> Iterator[tuple[date, pl.DataFrame]]:
         for key, entries in sorted(self._days.items()):
-            tables = sorted(
-                map(self._load, entries), key=lambda rows: rows["time"].to_physical()[0]
-            )
-            ticks = pl.concat(tables, how="diagonal")
+            loaded = sorted(map(self._load, entries), key=lambda each: each[0])
+            ticks = pl.concat((rows for _, rows in loaded), how="diagonal")
             if not ticks["time"].is_sorted():
                 ticks = ticks.sort("time", maintain_order=True)
             if self.kind == "daily":
                 key = ticks["time"].dt.convert_time_zone(self.timezone).dt.date()[0]
             yield key, ticks
 
-    def _load(self, day: _Day) -> pl.DataFrame:
-        parts = []
+    def _load(self, day: _Day) -> tuple[int, pl.DataFrame]:
+        """The first stamp, and the rows."""
+        parts: list[Integers] = []
         for offset, length in day.parts:
             self.spool.seek(offset)
-            parts.append(pl.read_ipc(io.BytesIO(self.spool.read(length))))
+            table = np.frombuffer(self.spool.read(length), np.int64)
+            parts.append(table.reshape(1 + len(day.numbers), -1))
         # Sorting alone would leave a newest-first file backwards inside each stamp.
-        return pl.concat(parts).reverse() if day.backwards else pl.concat(parts)
+        stamps, *numbers = np.hstack(parts)[:, :: -1 if day.backwards else 1]
+        columns = [
+            pl.Series(name, values.view(float), nan_to_null=True)
+            for name, values in zip(day.numbers, numbers, strict=True)
+        ]
+        return int(stamps[0]), pl.DataFrame([pl.Series("time", stamps).cast(INSTANT), *columns])
 
     def _count(self, rows: int, without_volume: int, volume: float) -> None:
         self.rows += rows

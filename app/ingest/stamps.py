@@ -33,6 +33,8 @@ def zone_of_offsets(source: Source) -> str | None:
     at = source.dialect.positions.get("time")
     cells = [row[at] for row in source.table.sample if at is not None and len(row) > at]
     offsets = pl.Series(cells, dtype=pl.String).str.extract_groups(STAMP).struct.unnest()
+    if not any(offsets["offset"]):
+        return None
     for minutes in offsets.select(_offset_minutes().drop_nulls()).to_series():
         if minutes and minutes % 60 == 0 and -720 <= minutes <= 840:
             return f"Etc/GMT{-minutes // 60:+d}"  # these names have the sign reversed
@@ -59,14 +61,18 @@ def parse_stamps(cells: pl.DataFrame, source: Source) -> pl.DataFrame:
 def _plain_iso(texts: pl.Series) -> pl.Series | None:
     """The usual case, at a fraction of the cost."""
     first = texts[0]
-    if not (first and re.match(_ISO, first) and texts.str.contains(_ISO).all()):
+    if not (first and re.match(_ISO, first)):
+        return None
+    fresh = texts.ne_missing(texts.shift())  # trades come in bursts of one stamp
+    texts = texts.filter(fresh)
+    if not texts.str.contains(_ISO).all():
         return None
     fraction = "%.f"
     if (texts.str.len_bytes() == len(first)).all():
         fraction = {19: "", 23: "%.3f", 26: "%.6f", 29: "%.9f"}.get(len(first), fraction)
     spelling = f"%Y-%m-%d{first[10]}%H:%M:%S{fraction}"
     wall = texts.str.to_datetime(spelling, time_unit="ns", strict=False, cache=False)
-    return wall if wall.null_count() == texts.null_count() else None
+    return wall.gather(fresh.cum_sum() - 1) if wall.null_count() == texts.null_count() else None
 
 
 def _from_parts(cells: pl.DataFrame) -> pl.Series:

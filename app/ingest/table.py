@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 
 from app.errors import Invalid
-from app.ingest.decode import Text, decode
-from app.ingest.fields import SPACES, fold, split
+from app.ingest.decode import Lines, Text, decode
+from app.ingest.fields import SPACES, fold, split, split_evenly
 from app.ingest.limits import Limits
 from app.ingest.outline import outline
 from app.ingest.unpack import Member, refuse_unsupported, unpack
@@ -45,32 +45,41 @@ class Table:
         `ragged` marks a row that has not `width` fields; `is_header`, the header or a title
         line said again.
         """
-        fields, text = pl.col("fields"), pl.col("text")
         above = [*self.title_lines, *filter(None, [self.header_text])]
-        for batch in self.text.lines():
-            batch = batch.filter(pl.col("line") >= self.first_line)
-            plain = not batch["text"].str.contains(r"[^\x00-\x7f]").any()
-            lines = batch["text"]
-            if self.separator == SPACES and not plain:
-                lines = batch.select(fold(text)).to_series()
-            batch = batch.with_columns(
-                fields=split(lines, self.separator, whole_stamps=self.whole_stamps)
-            )
-            ragged = fields.list.len() != width
-            if batch.select(ragged.any()).item():  # empty fields at the end are harmless
-                surplus = fields.list.slice(width).list.join("").str.strip_chars() != ""
-                ragged = (fields.list.len() < width) | surplus
-            cells = {role: fields.list.get(at, null_on_oob=True) for role, at in positions.items()}
+        for lines in self.text.lines():
+            batch, cells, ragged = self._split(lines.starting_at(self.first_line), positions, width)
             yield batch.select(
                 "line",
                 "text",
                 ragged=ragged,
-                is_header=text.is_in(above) if above else pl.lit(False),
-                **{
-                    role: (cell if plain else fold(cell)).str.strip_chars()
-                    for role, cell in cells.items()
-                },
+                is_header=pl.col("text").is_in(above) if above else pl.lit(False),
+                **cells,
             )
+
+    def _split(
+        self, lines: Lines, positions: Mapping[str, int], width: int
+    ) -> tuple[pl.DataFrame, dict[str, pl.Expr], pl.Expr]:
+        """A frame, and over it each cell and whether the row is ragged."""
+        batch, texts, fields = lines.frame, lines.frame["text"], pl.col("fields")
+        if lines.neat and batch.height and max(positions.values()) < width:
+            even = split_evenly(lines.neat, batch.height, self.separator, width)
+            if even is not None:
+                cells = {role: pl.col(str(at)).fill_null("") for role, at in positions.items()}
+                return batch.hstack(even), cells, pl.lit(False)
+        plain = lines.neat or not texts.str.contains(r"[^\x00-\x7f]").any()
+        if self.separator == SPACES and not plain:
+            texts = batch.select(fold(pl.col("text"))).to_series()
+        batch = batch.with_columns(
+            fields=split(texts, self.separator, whole_stamps=self.whole_stamps)
+        )
+        ragged = fields.list.len() != width
+        if batch.select(ragged.any()).item():  # empty fields at the end are harmless
+            surplus = fields.list.slice(width).list.join("").str.strip_chars() != ""
+            ragged = (fields.list.len() < width) | surplus
+        cells = {role: fields.list.get(at, null_on_oob=True) for role, at in positions.items()}
+        for role, cell in cells.items():
+            cells[role] = (cell if plain else fold(cell)).str.strip_chars()
+        return batch, cells, ragged
 
 
 def find_tables(
@@ -151,8 +160,8 @@ def _head(text: Text) -> tuple[list[int], list[str]]:
     """The first lines that are not blank, and their numbers."""
     numbers: list[int] = []
     lines: list[str] = []
-    for count, batch in enumerate(text.lines(_HEAD_BATCH_CHARACTERS), 1):
-        batch = batch.head(_HEAD_LINES - len(lines))
+    for count, found in enumerate(text.lines(_HEAD_BATCH_CHARACTERS), 1):
+        batch = found.frame.head(_HEAD_LINES - len(lines))
         numbers += batch["line"].to_list()
         lines += batch["text"].to_list()
         if len(lines) == _HEAD_LINES or count == _HEAD_BATCHES:

@@ -1,7 +1,7 @@
 """The time-of-day pattern of durations: a curve for each session."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -42,10 +42,10 @@ class Curve:
         by = [name for name in ("weekday", "day") if name in knots.columns]
         if "weekday" in by:
             durations = durations.with_columns(weekday=_WEEKDAY)
-        curves = knots.partition_by(*by, "session", as_dict=True)
+        curves = _grouped(knots, [*by, "session"])
         factors = np.empty(durations.height)
         places = durations.select(*by, "session", "clock").with_row_index("row")
-        for key, part in places.group_by(*by, "session", maintain_order=True):
+        for key, part in _grouped(places, [*by, "session"]).items():
             seen, shift = (key, 0) if key in curves else _stand_in(key, list(curves))
             factors[part["row"].to_numpy()] = np.interp(
                 part["clock"] + shift, curves[seen]["clock"], curves[seen]["factor"]
@@ -62,21 +62,32 @@ def fit_curve(
     durations: pl.DataFrame, method: Method = "supersmoother", by: Grouping = "time_of_day"
 ) -> Curve:
     """Smooth the durations against the time of day at which each starts, or against their index."""
-    durations = durations.with_columns(pl.col("session").cast(pl.String))
     if by == "sequence":
         _, factor, floored = _smooth(durations["sequence"], durations["seconds"], method)
-        return Curve(durations.select("sequence", "session", "clock", factor=factor), floored)
+        session = pl.col("session").cast(pl.String)
+        return Curve(durations.select("sequence", session, "clock", factor=factor), floored)
     if by == "weekday":
         durations = durations.with_columns(weekday=_WEEKDAY)
     keys = ["session"] if by == "time_of_day" else [by, "session"]
+    groups = _grouped(durations.select(*keys, "clock", "seconds"), keys)
     parts, floored = [], 0
-    for key, part in durations.select(*keys, "clock", "seconds").group_by(keys):
-        clock, factor, low = _smooth(part["clock"], part["seconds"], method)
-        group = dict(zip(keys, key, strict=True))
-        parts.append(pl.DataFrame(group | {"clock": clock, "factor": factor}))
+    for key in sorted(groups, key=_by_weekday if by == "weekday" else None):
+        clock, factor, low = _smooth(groups[key]["clock"], groups[key]["seconds"], method)
+        labels = [pl.lit(value).alias(name) for name, value in zip(keys, key, strict=True)]
+        parts.append(pl.select(labels, clock=pl.Series(clock), factor=pl.Series(factor)))
         floored += low
-    order = [pl.col(key).cast(pl.Enum(_WEEKDAYS)) if key == "weekday" else key for key in keys]
-    return Curve(pl.concat(parts).sort(*order, "clock"), floored)
+    return Curve(pl.concat(parts, rechunk=True), floored)
+
+
+def _grouped(frame: pl.DataFrame, keys: list[str]) -> dict[tuple[Any, ...], pl.DataFrame]:
+    """Most samples are one group, which is much quicker to confirm than to find."""
+    if frame.height and all((frame[key] == frame[key][0]).all() for key in keys):
+        return {frame.select(keys).row(0): frame}
+    return frame.partition_by(keys, as_dict=True)
+
+
+def _by_weekday(key: tuple[Any, ...]) -> tuple[int, str]:
+    return _WEEKDAYS.index(key[0]), key[1]
 
 
 def _smooth(along: pl.Series, durations: pl.Series, method: Method) -> tuple[Floats, Floats, int]:
@@ -84,7 +95,7 @@ def _smooth(along: pl.Series, durations: pl.Series, method: Method) -> tuple[Flo
     if method == "none":
         ends = np.unique([x.min(), x.max()])
         return ends, np.ones(len(ends)), 0
-    if along.n_unique() < _FEWEST_TIMES:
+    if all(some.n_unique() < _FEWEST_TIMES for some in (along.head(100), along)):
         times = np.unique(x)
         return times, np.full(len(times), seconds.mean()), 0
     times, factor = _SMOOTHERS[method](x, seconds)

@@ -104,7 +104,7 @@ def durations_between(
         "follows",
         scored=stamp - pl.col("opened") > round(warmup_seconds * SECOND),
     )
-    frame = closings.hstack(openings.drop("time").shift()).filter("follows").drop("follows")
+    frame = closings[1:].hstack(openings[:-1].drop("time")).filter("follows").drop("follows")
     return (
         frame.with_columns(sequence=pl.int_range(1, pl.len() + 1, dtype=pl.Int64)),
         openings.tail(1).with_columns(sequence=pl.lit(frame.height + 1, pl.Int64)),
@@ -113,7 +113,8 @@ def durations_between(
 
 def seconds_since_previous(events: pl.DataFrame) -> pl.Series:
     # NumPy divides. Polars multiplies by the reciprocal, and makes 15 s 15.000000000000002.
-    return pl.Series(events["time"].to_physical().diff().to_numpy() / SECOND, nan_to_null=True)
+    stamps = events["time"].to_physical().to_numpy()
+    return pl.Series(np.r_[np.nan, np.diff(stamps) / SECOND][: len(stamps)], nan_to_null=True)
 
 
 def _with_totals(events: pl.DataFrame, ends: Flags | None) -> pl.DataFrame:

@@ -24,6 +24,7 @@ from app.store.tables.market_data import (
 )
 
 RANKS_AN_UPLOAD = 2**32
+_LOADED_TOGETHER = 32
 
 
 @dataclass(frozen=True)
@@ -122,9 +123,19 @@ def chunks_of_day(connection: Connection, instrument_id: str, day: date) -> list
 
 
 def load_chunk(connection: Connection, chunk: Chunk) -> pl.DataFrame:
-    query = select(chunk_contents.c.parquet).where(chunk_contents.c.chunk_id == chunk.id)
-    query = query.execution_options(binary=True)
-    return pl.read_parquet(io.BytesIO(connection.execute(query).scalar_one()))
+    return load_chunks(connection, [chunk])[0]
+
+
+def load_chunks(connection: Connection, wanted: Sequence[Chunk]) -> list[pl.DataFrame]:
+    """Polars decodes several side by side in little more time than it takes to start on one."""
+    frames = []
+    for first in range(0, len(wanted), _LOADED_TOGETHER):
+        ids = [chunk.id for chunk in wanted[first : first + _LOADED_TOGETHER]]
+        query = select(chunk_contents.c.chunk_id, chunk_contents.c.parquet)
+        query = query.where(chunk_contents.c.chunk_id.in_(ids)).execution_options(binary=True)
+        contents = dict(connection.execute(query).all())
+        frames += pl.collect_all(pl.scan_parquet(io.BytesIO(contents[id])) for id in ids)
+    return frames
 
 
 def load_ranked(connection: Connection, chunk: StoredChunk) -> pl.DataFrame:

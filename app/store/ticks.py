@@ -1,12 +1,13 @@
 """An instrument's ticks in the order they traded, whichever chunks they lie in."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import polars as pl
 from sqlalchemy import Connection, exists, select
 
 from app.market.events import SECOND
-from app.store.chunks import list_chunks, load_chunk, load_ranked, rewrite_chunk
+from app.store.chunks import list_chunks, load_chunk, load_chunks, load_ranked, rewrite_chunk
 from app.store.compaction import reduce_shares
 from app.store.tables.market_data import PUBLISHED, TICKS, chunks
 from app.store.uploads import forget_fingerprint
@@ -39,6 +40,21 @@ def scan_ticks(
         if interleaved:
             pending = pending.sort("time", "rank", maintain_order=True)
     yield pending.drop("rank")
+
+
+def read_ticks(
+    connection: Connection, instrument_id: str, start_ns: int, end_ns: int
+) -> pl.DataFrame:
+    """All that `scan_ticks` gives, at once."""
+    listed = list_chunks(connection, instrument_id, start_ns, end_ns)
+    if not listed or any(b.first_ns <= a.last_ns for a, b in pairwise(listed)):
+        return pl.concat(scan_ticks(connection, instrument_id, start_ns, end_ns), rechunk=True)
+    empty = _no_ticks(connection, instrument_id)
+    ticks = pl.concat([empty, *load_chunks(connection, listed)], how="diagonal")
+    ticks = ticks.select(empty.columns)
+    if listed[0].first_ns < start_ns or listed[-1].last_ns >= end_ns:
+        ticks = ticks.filter(_STAMP.is_between(start_ns, end_ns, closed="left"))
+    return ticks.rechunk()
 
 
 def count_ticks(connection: Connection, instrument_id: str, start_ns: int, end_ns: int) -> int:

@@ -4,9 +4,12 @@ import random
 
 import pytest
 
-from app.store import compaction
-from app.store.ticks import traded_between
+from app.store import chunks, compaction
+from app.store.ticks import read_ticks, traded_between
+from app.uploads import publishing
 from tests.integration.stored import HEADER, lines, rows_in, send, ticks_of
+
+NINE = 1_709_283_600 * 10**9
 
 
 def test_many_appends_leave_few_chunks(client, database):
@@ -16,9 +19,8 @@ def test_many_appends_leave_few_chunks(client, database):
     assert ticks_of(client) == ticks
     assert rows_in(database, "chunk_contents")[0] < compaction.MERGE_AT
     assert send(client, HEADER + lines(ticks[0])).status_code == 200  # still stored whole
-    nine = 1_709_283_600 * 10**9
     with database.read() as connection:
-        assert traded_between(connection, "x", nine + 10**9, nine + 12 * 10**9) == 33
+        assert traded_between(connection, "x", NINE + 10**9, NINE + 12 * 10**9) == 33
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -42,6 +44,10 @@ def test_appends_replacements_and_deletions_agree_with_a_list(client, database, 
                 [*expected, *((*tick, ids[-1]) for tick in ticks)], key=lambda r: r[0]
             )
         assert ticks_of(client) == [row[:2] for row in expected]
+        with database.read() as connection:
+            start, end = NINE + (step % 5) * 10**9, NINE + (5 + step % 9) * 10**9
+            prices = read_ticks(connection, "x", start, end)["price"].to_list()
+        assert prices == [row[1] for row in expected if step % 5 <= row[0] < 5 + step % 9]
         kept = {row["id"]: row["rows_kept"] for row in client.get("/v1/uploads").json()}
         assert kept == {id: sum(row[2] == id for row in expected) for id in ids}
     for id in ids:
@@ -55,3 +61,13 @@ def test_a_merged_upload_that_lost_rows_is_no_longer_a_repeat(client, monkeypatc
     send(client, HEADER + lines((1, 2)))
     client.delete("/v1/instruments/x")
     assert send(client, HEADER + lines((0, 1))).status_code == 201
+
+
+def test_many_chunks_are_read_at_once_in_order_and_cut_at_both_ends(client, database, monkeypatch):
+    monkeypatch.setattr(publishing, "CHUNK_ROWS", 2)
+    monkeypatch.setattr(chunks, "_LOADED_TOGETHER", 3)
+    send(client, HEADER + lines(*((second, second + 1) for second in range(20))))
+    with database.read() as connection:
+        ticks = read_ticks(connection, "x", NINE + 3 * 10**9, NINE + 17 * 10**9)
+    assert ticks.columns == ["time", "price", "volume"]
+    assert ticks["price"].to_list() == list(range(4, 18))

@@ -18,13 +18,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.errors import TickdurError
+from app.ingest.decode import Text
 from app.ingest.limits import limits_of
-from app.ingest.table import find_tables
+from app.ingest.table import Table, find_tables
 from app.settings import Settings
 from tests.file_forms import parquet, workbook, zipped
 
 HEADER = ["time", "price", "volume"]
 ROWS = [["2024-03-01 09:00:00", "100.5", "3"], ["2024-03-01 09:00:02", "101", "12"]]
+ODD_CELLS = ["", " ", " 1", "1\t", "\x1a", "\x0b1", "\x1c", '"1"', "１", "#", "NA", "null", "x\x9c"]
 BODY = "".join(",".join(row) + "\n" for row in ROWS)
 CSV = ("time,price,volume\n" + BODY).encode()
 WIDE = str.maketrans("0123456789.:-", "０１２３４５６７８９．：－")
@@ -106,6 +108,39 @@ def test_random_dialects_read_back(
     with patch("app.ingest.decode.BATCH_CHARACTERS", 200):
         (found,) = tables(pack(text.encode(encoding)))
         assert (found.header, cells_of(found)) == (names, rows * copies)
+
+
+@settings(max_examples=300)
+@given(
+    separator=st.sampled_from(",;\t|"),
+    rows=st.lists(
+        st.lists(st.sampled_from(["1", "2.5", "a b"] * 8 + ODD_CELLS), min_size=3, max_size=3)
+        | st.lists(st.sampled_from(["1", "2.5"]), min_size=2, max_size=4),
+        min_size=1,
+        max_size=5,
+    ),
+    first_line=st.integers(1, 3),
+    ending=st.sampled_from(["", "\n", "\n\n"]),
+)
+def test_the_short_way_for_neat_lines_gives_the_cells_of_the_long_way(
+    tmp_path_factory, separator, rows, first_line, ending
+):
+    path = tmp_path_factory.getbasetemp() / "neat"
+    path.write_text("\n".join(map(separator.join, rows)) + ending, encoding="utf-8")
+    table = Table(Text(path, "utf-8", 100), separator, None, None, [], first_line=first_line)
+
+    def cells():
+        return [row for batch in table.cells({"a": 0, "b": 1, "c": 2}, 3) for row in batch.rows()]
+
+    short = cells()
+    with patch.object(Text, "_is_neat", return_value=False):
+        assert short == cells()
+
+
+def test_a_usual_file_takes_the_short_way(tables):
+    (found,) = tables(CSV)
+    with patch("app.ingest.table.split", side_effect=AssertionError):
+        assert cells_of(found) == [row.split(",") for row in BODY.splitlines()]
 
 
 @pytest.mark.parametrize(

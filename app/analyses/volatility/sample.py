@@ -19,7 +19,7 @@ from app.market.bars import parse_interval
 from app.market.intraday import bar_closes, bar_pairs, time_of_day_scales
 from app.market.returns import leading_contracts, percent_returns
 from app.store.instruments import Instrument, contracts_of
-from app.store.ticks import scan_ticks
+from app.store.ticks import read_ticks
 
 _LONGEST_CLOSURE = timedelta(14)
 _SMALLEST_SPREAD, _LARGEST_RETURN = 1e-30, 1e30
@@ -144,7 +144,7 @@ def _continuous(
     parts = []
     for (contract,), led in leaders.group_by("contract", maintain_order=True):
         span = calendar.span(led["day"][0], led["day"][-1])
-        ticks = pl.concat(scan_ticks(connection, contract, *span), rechunk=True)
+        ticks = read_ticks(connection, contract, *span)
         parts.append(bar_closes(ticks, calendar, interval).join(led.drop("known"), on="day"))
     return pl.concat(parts).sort("opened", "bar"), leaders
 

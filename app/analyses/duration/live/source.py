@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import polars as pl
 from sqlalchemy import Connection
 
 from app.analyses.outcome import fingerprint
 from app.analyses.selection import Selection
 from app.errors import Conflict
 from app.store.instruments import clock_of
-from app.store.ticks import scan_ticks
+from app.store.ticks import read_ticks
 
 
 def describe_source(selection: Selection, digest: str) -> dict[str, Any]:
@@ -29,7 +28,7 @@ def describe_source(selection: Selection, digest: str) -> dict[str, Any]:
 
 def refuse_if_replaced(connection: Connection, instrument: str, source: dict[str, Any]) -> None:
     """Reads all the fitted ticks, so call it only when the instrument's revision has changed."""
-    ticks = pl.concat(scan_ticks(connection, instrument, source["first"], source["last"] + 1))
+    ticks = read_ticks(connection, instrument, source["first"], source["last"] + 1)
     same = (
         clock_of(connection, instrument) == source["timezone"]
         and set(source["columns"]) <= set(ticks.columns)
