@@ -1,8 +1,9 @@
 """Puts estimated models into the fits, rankings and tables that a user reads."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import erfc, isfinite, sqrt
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import polars as pl
@@ -17,6 +18,17 @@ from app.econometrics.inference.metropolis import Chain
 
 _LOW_ACCEPTANCE = 0.2
 _LOW_ESS = 200
+
+FitT = TypeVar("FitT", bound=Fit)
+
+
+@dataclass(frozen=True)
+class Report(Generic[FitT]):
+    """What is said and kept of one model."""
+
+    fit: FitT
+    tables: dict[str, pl.DataFrame]
+    state: dict[str, Any] | None = None  # what it takes to run the fit forward
 
 
 def describe(fitted: Estimation, warnings: Sequence[str] = ()) -> dict[str, Any]:

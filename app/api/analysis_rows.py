@@ -12,7 +12,7 @@ from app.api.dependencies import DatabaseDep
 from app.api.live import FollowerDep
 from app.api.paging import DEFAULT_LIMIT, LIST_RESPONSES, PageDep, SeriesPageDep
 from app.api.window import thin
-from app.jobs.outcomes import read_forecast, read_rows, read_series
+from app.jobs.outcomes import read_forecast, read_rows
 
 router = APIRouter(prefix="/v1/analyses/{id}", tags=["Results"], responses=LIST_RESPONSES)
 
@@ -29,7 +29,7 @@ def list_parameters(
     model: Annotated[str | None, Query(description="A fit's name. Default: all of them.")] = None,
 ) -> Response:
     """One row for each model and parameter."""
-    return page.of_frame(*read_rows(database, id, "parameters", model))
+    return page.of_frame(read_rows(database, id, "parameters", model).frame)
 
 
 @router.get("/diurnal", response_model=list[DiurnalRow])
@@ -44,7 +44,7 @@ def list_diurnal_factors(
     ] = None,
 ) -> Response:
     """The usual duration by time of day, which all models of an analysis share."""
-    rows, timezone = read_rows(database, id, "diurnal", model)
+    rows, timezone, _ = read_rows(database, id, "diurnal", model)
     return page.of_frame(thin(rows, points, "factor") if points else rows, timezone)
 
 
@@ -60,7 +60,7 @@ def list_series(
     """Each duration or return beside what the model expected, on the exchange's clock."""
     if extend:
         return page.of_series(*follower.series(id, model), peaks="seconds")
-    return page.of_series(*read_series(database, id, model))
+    return page.of_series(*read_rows(database, id, "series", model))
 
 
 @router.get("/draws", response_model=list[DrawRow])
@@ -68,7 +68,7 @@ def list_draws(
     id: Reference, database: DatabaseDep, page: PageDep, model: ModelName = None
 ) -> Response:
     """The posterior draws kept after the burn-in, under `method: bayes`."""
-    return page.of_frame(*read_rows(database, id, "draws", model))
+    return page.of_frame(read_rows(database, id, "draws", model).frame)
 
 
 @router.get("/forecast", response_model=list[AnyForecastRow])

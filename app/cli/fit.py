@@ -1,6 +1,7 @@
 """`tickdur fit`: upload, analyse and print, here or on a running service."""
 
 import filecmp
+import gc
 import json
 import re
 from collections import Counter
@@ -122,8 +123,12 @@ def _open_service(url: str | None) -> AbstractContextManager[Service]:
     from workers.child_main import cap_library_threads
 
     cap_library_threads(Settings().fit_threads)
+    # Imports are most of the wait. They leave no garbage, and looking for it adds a quarter.
+    gc.disable()
     from app.cli.in_process import throwaway_service
 
+    gc.freeze()
+    gc.enable()
     return throwaway_service()
 
 

@@ -3,8 +3,9 @@
 from typing import NoReturn
 
 from app.errors import Invalid
-from app.ingest.columns import CLOCK_PARTS, Columns, header_of, plain_name, roles_in, with_a_time
-from app.ingest.layouts import DAILY, LAYOUTS, PLAIN, ROLES, TOCOM, TOCOM_DAILY
+from app.ingest.columns import CLOCK_PARTS, with_a_time
+from app.ingest.headings import header_of, plain_name, roles_in
+from app.ingest.layouts import DAILY, LAYOUTS, PLAIN, ROLES, TOCOM, TOCOM_DAILY, Columns
 from app.ingest.table import Table
 
 

@@ -192,3 +192,12 @@ LAYOUTS = {
     for layout in (TOCOM_DAILY, TOCOM, JPX, BINANCE, LEAN_EQUITY, LEAN, LEAN_CRYPTO, PLAIN, DAILY)
 }
 ROLES = frozenset({*PLAIN.headers, *DAILY.headers, *TOCOM.headers})
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A layout as one table has it."""
+
+    layout: Layout
+    positions: dict[str, int]
+    width: int

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 from sqlalchemy import Connection
@@ -41,27 +41,17 @@ def compute(
     return Success(columns, {name: _parquet(table) for name, table in outcome.tables.items()})
 
 
-def read_rows(
-    database: Database,
-    reference: str,
-    what: TableName,
-    model: str | None,
-) -> tuple[pl.DataFrame, str]:
-    """The rows, and the time zone in which to show their times."""
-    with database.read() as connection:
-        analysis, result = succeeded(connection, reference)
-        rows = read_table(what, model, result, partial(load_table, connection, analysis.id))
-    return rows, analysis.timezone or "UTC"
+class Rows(NamedTuple):
+    frame: pl.DataFrame
+    timezone: str  # in which to show the times
+    peaks: str  # the column of a series whose peaks thinning keeps
 
 
-def read_series(
-    database: Database, reference: str, model: str | None
-) -> tuple[pl.DataFrame, str, str]:
-    """The same for `series`, and the column whose peaks thinning keeps."""
+def read_rows(database: Database, reference: str, what: TableName, model: str | None) -> Rows:
     with database.read() as connection:
         analysis, result = succeeded(connection, reference)
-        rows = read_table("series", model, result, partial(load_table, connection, analysis.id))
-    return rows, analysis.timezone or "UTC", kind_of(result).peaks
+        frame = read_table(what, model, result, partial(load_table, connection, analysis.id))
+    return Rows(frame, analysis.timezone or "UTC", kind_of(result).peaks)
 
 
 def read_forecast(database: Database, reference: str, outlook: Outlook) -> pl.DataFrame:

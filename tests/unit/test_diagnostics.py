@@ -29,6 +29,14 @@ def test_ljung_box_is_that_of_statsmodels_for_a_normal_series(rng, scale):
     np.testing.assert_allclose(portmanteau.correlations(z, 15), acf(series, nlags=15)[1:])
 
 
+@pytest.mark.parametrize("block", [1, 7, 40])
+def test_lagged_products_run_across_their_blocks(rng, monkeypatch, block):
+    monkeypatch.setattr(portmanteau, "_BLOCK", block)
+    series = rng.exponential(size=100)
+    found = portmanteau.correlations(portmanteau.standardised(series), 15)
+    np.testing.assert_allclose(found, acf(series, nlags=15)[1:])
+
+
 @pytest.mark.parametrize("series", [np.zeros(50), np.full(50, 0.1), np.r_[np.ones(49), np.inf]])
 def test_a_constant_or_overflowed_series_has_no_test(series):
     assert portmanteau.ljung_box(series, 5) is None

@@ -37,11 +37,12 @@ def diagnose(
     # A fit that failed can overflow anywhere; what is not finite is reported as null.
     with np.errstate(all="ignore"):
         law = _law(process)
-        residuals, uniform, one_step = _residuals(process, law, data, psi, seed)
+        residuals, randomised, one_step = _residuals(process, law, data, psi, seed)
         ljung_box, remaining = _dependence(process, data, psi, residuals)
         z = portmanteau.standardised(residuals)
         lags = min(_CORRELATION_LAGS, len(residuals) // 4)
-        ordered, uniform = np.sort(residuals), np.sort(uniform)
+        ordered = np.sort(residuals)
+        uniform = 1 - law.survival(ordered) if randomised is None else np.sort(randomised)
         qq = _finite_rows(_QQ, transform.quantiles(ordered, _QQ), law.quantile(_QQ))
         hazard = _finite_rows(*transform.hazards(law, ordered, _HAZARD_EDGES))
         return Diagnostics(
@@ -69,11 +70,11 @@ def _law(process: Process) -> transform.Law:
 
 def _residuals(
     process: Process, law: transform.Law, data: Observations, psi: Floats, seed: int
-) -> tuple[Floats, Floats, OneStepShare | None]:
-    """The residuals, their probability transform, and the share of one step if there are steps."""
+) -> tuple[Floats, Floats | None, OneStepShare | None]:
+    """The residuals; and if there are steps, their probability transform and the share of one."""
     errors = (data.x * np.exp(-psi))[data.scored]
     if not process.errors.interval or data.steps is None:
-        return errors, 1 - law.survival(errors), None
+        return errors, None, None
     steps = data.steps[data.scored]
     step = errors / steps
     # A stream of its own, lest data simulated from the same seed share these draws.
@@ -91,7 +92,7 @@ def _dependence(
     durations = _lag_test(portmanteau.ljung_box(data.x[data.scored], lags), lags)
     _, by_psi, by_shape = process.errors.slopes(data, psi, process.shape)
     jacobian, slope, shape_scores = (
-        np.compress(data.scored, each, axis=-1)
+        each if data.scored.all() else np.compress(data.scored, each, axis=-1)
         for each in (process.jacobian(data), by_psi, by_shape)
     )
     # The tests multiply up to four of these together.

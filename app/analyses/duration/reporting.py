@@ -1,13 +1,13 @@
 """What is said and kept of one fitted duration model."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from app.analyses.description import describe, draws_table
+from app.analyses.description import Report, describe, draws_table
 from app.analyses.duration import design
 from app.analyses.duration.adjusted import Adjusted
 from app.analyses.duration.diagnostics import diagnose
@@ -28,14 +28,7 @@ from app.econometrics.duration.stability import persistence, signs_keep_positive
 _BAND_DRAWS = 256
 
 
-@dataclass(frozen=True)
-class Report:
-    fit: DurationFit
-    tables: dict[str, pl.DataFrame]
-    state: dict[str, Any] | None
-
-
-def report(model: Model, fitted: Estimation, durations: Adjusted, seed: int) -> Report:
+def report(model: Model, fitted: Estimation, durations: Adjusted, seed: int) -> Report[DurationFit]:
     """The series runs on past the fitted durations, through any that are held out."""
     frame, step_seconds = durations.frame, durations.step_seconds
     likelihood, point = likelihood_of(fitted), fitted.point

@@ -20,6 +20,9 @@ def coming_sittings(frame: pl.DataFrame, pending: pl.DataFrame) -> list[tuple[st
     """(session, a day of that weekday) through the sample's week, from the pending sitting on."""
     stamp = pl.col("time").to_physical() / SECOND
     shared = (pl.col("session").cast(pl.String), "day", "clock")
+    frame = frame.filter(
+        pl.col("stretch").ne_missing(pl.col("stretch").shift(-1))
+    )  # each one's last
     starts = pl.concat(
         [
             frame.select(*shared, start=stamp - pl.col("seconds")),

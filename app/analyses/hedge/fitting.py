@@ -7,12 +7,11 @@ import numpy as np
 
 from app.analyses.estimation import Estimation, by_likelihood
 from app.analyses.hedge.models import Model
+from app.analyses.hedge.sample import RETURNS_A_PARAMETER
 from app.econometrics.arrays import Floats
 from app.econometrics.hedge.likelihood import HedgeLikelihood, Path
 from app.econometrics.hedge.recursion import FORMS
 from app.errors import Invalid
-
-_RETURNS_A_PARAMETER = 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def fit(model: Model, s: Floats, f: Floats) -> Fitted:
     estimated = model.delta == "estimated"
     delta = float(np.polyfit(f, s, 1)[0]) if estimated else 1.0
     likelihood = HedgeLikelihood(FORMS[model.form], s, f, delta)
-    if likelihood.observations < (needed := _RETURNS_A_PARAMETER * len(likelihood.parameters)):
+    if likelihood.observations < (needed := RETURNS_A_PARAMETER * len(likelihood.parameters)):
         raise Invalid(
             "too_few_returns",
             f"The pair has only {likelihood.observations} returns to fit on common dates, and the "

@@ -1,11 +1,9 @@
 """What is said and kept of a pair, and of one model fitted to it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
 
-from app.analyses.description import describe, draws_table, finite
+from app.analyses.description import Report, describe, draws_table, finite
 from app.analyses.hedge.cautions import simple_hedge_warnings
 from app.analyses.hedge.effectiveness import Scored, compare_hedges, ols_ratio, score_holdout
 from app.analyses.hedge.fitting import Fitted
@@ -29,12 +27,6 @@ from app.econometrics.hedge.cointegration import engle_granger, slope
 _LAGS = 24
 _SIGNIFICANT = 0.05
 _NO_PATH = "The model's variance does not stay finite over these days, so it gives no hedge ratio."
-
-
-@dataclass(frozen=True)
-class Report:
-    fit: HedgeFit
-    tables: dict[str, pl.DataFrame]
 
 
 def describe_pair(pair: Pair) -> PairDescription:
@@ -61,7 +53,7 @@ def cointegration_of(pair: Pair) -> Cointegration | None:
     )
 
 
-def report(fitted: Fitted, pair: Pair, holdout: HoldoutSummary | None) -> Report:
+def report(fitted: Fitted, pair: Pair, holdout: HoldoutSummary | None) -> Report[HedgeFit]:
     estimation, model, days = fitted.estimation, fitted.model, slice(pair.fitted)
     fields = describe(estimation, fitted.warnings())
     fields |= {"model": model, "parameters": [_with_t(each) for each in fields["parameters"]]}

@@ -13,7 +13,8 @@ from app.analyses.requests import Window
 from app.econometrics.arrays import Floats
 from app.errors import Invalid
 
-FEWEST_RETURNS = 110  # ten for each parameter of the smallest model
+RETURNS_A_PARAMETER = 10
+FEWEST_RETURNS = 11 * RETURNS_A_PARAMETER  # for `ecm_garch`, the smallest model
 _SIDES = ("spot", "futures")
 _STILL = 1e-9  # a standard deviation of returns, in per cent, that is only rounding
 _IDENTICAL = 1e-8  # the share of one side's variance that the other leaves unexplained

@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from app.analyses.description import compare
+from app.analyses.description import Report, compare
 from app.analyses.estimation import SAMPLING_WEIGHT, sample_if_asked
 from app.analyses.hedge.cautions import pair_warnings, simple_hedge_warnings
 from app.analyses.hedge.effectiveness import ols_ratio, plan_holdout
 from app.analyses.hedge.fitting import Fitted, fit
 from app.analyses.hedge.models import Model
-from app.analyses.hedge.reporting import Report, cointegration_of, describe_pair, report
+from app.analyses.hedge.reporting import cointegration_of, describe_pair, report
 from app.analyses.hedge.request import HedgeRequest
-from app.analyses.hedge.result import HedgeResult, HoldoutSummary, PairSummary
+from app.analyses.hedge.result import HedgeFit, HedgeResult, HoldoutSummary, PairSummary
 from app.analyses.hedge.sample import FEWEST_RETURNS, Pair, read_pair
 from app.analyses.outcome import Outcome, Progress, fingerprint
 from app.analyses.stages import Stages
@@ -60,7 +60,10 @@ def _estimate(request: HedgeRequest, model: Model, pair: Pair, stages: Stages) -
 
 
 def _result(
-    request: HedgeRequest, pair: Pair, holdout: HoldoutSummary | None, reports: list[Report]
+    request: HedgeRequest,
+    pair: Pair,
+    holdout: HoldoutSummary | None,
+    reports: list[Report[HedgeFit]],
 ) -> HedgeResult:
     fits, cointegration = [each.fit for each in reports], cointegration_of(pair)
     warnings = [*pair_warnings(pair, cointegration), *([] if holdout else [_NO_HOLDOUT])]
@@ -84,7 +87,7 @@ def _result(
     )
 
 
-def _tables(pair: Pair, reports: list[Report]) -> dict[str, pl.DataFrame]:
+def _tables(pair: Pair, reports: list[Report[HedgeFit]]) -> dict[str, pl.DataFrame]:
     spot, futures = pair.changes()
     columns = {
         "time": pair.prices["time"][1:],

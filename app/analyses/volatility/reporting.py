@@ -1,12 +1,9 @@
 """What is said and kept of one fitted volatility model."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import polars as pl
 
-from app.analyses.description import describe, draws_table
+from app.analyses.description import Report, describe, draws_table
 from app.analyses.results import Fit
 from app.analyses.volatility.diagnostics import diagnose
 from app.analyses.volatility.fitting import Fitted
@@ -20,14 +17,7 @@ _MANY_ZEROS, _MOSTLY_ZEROS = 0.2, 0.5
 _COLLAPSED = 1e-6  # of the returns' variance
 
 
-@dataclass(frozen=True)
-class Report:
-    fit: VolatilityFit
-    tables: dict[str, pl.DataFrame]
-    state: dict[str, Any] | None
-
-
-def report(fitted: Fitted, series: ReturnSeries, zero_share: float) -> Report:
+def report(fitted: Fitted, series: ReturnSeries, zero_share: float) -> Report[VolatilityFit]:
     estimation, process = fitted.estimation, fitted.process()
     fields = describe(estimation, zero_warnings(zero_share, _MOSTLY_ZEROS))
     own = {"model": fitted.model, "break_test": fitted.break_test}

@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 from app.econometrics.arrays import Floats
 from app.econometrics.diagnostics.verdict import Verdict
 
+_BLOCK = 2**15
 _CONSTANT = 1e-12  # a spread this small beside the values is rounding
 
 
@@ -48,7 +49,18 @@ def standardised(series: Floats) -> Floats | None:
 
 def correlations(z: Floats, lags: int) -> Floats:
     """Of a `standardised` series, at lags 1 to `lags`."""
-    return np.array([z[lag:] @ z[:-lag] for lag in range(1, lags + 1)]) / len(z)
+    return _lagged_products(z[None], z, lags)[:, 0] / len(z)
+
+
+def _lagged_products(rows: Floats, z: Floats, lags: int) -> Floats:
+    """Σ rows[:, t]·z[t − lag], a lag to a row. Each block stays in the cache for all its lags."""
+    total = np.zeros((lags, len(rows)))
+    for first in range(0, len(z), _BLOCK):
+        end = min(first + _BLOCK, len(z))
+        for lag in range(1, min(lags + 1, end)):
+            start = max(first, lag)
+            total[lag - 1] += rows[:, start:end] @ z[start - lag : end - lag]
+    return total
 
 
 def ljung_box(series: Floats, lags: int, fitting: Fitting | None = None) -> Verdict | None:
@@ -78,7 +90,7 @@ def ljung_box(series: Floats, lags: int, fitting: Fitting | None = None) -> Verd
 def _weights(z: Floats, lags: int, fitting: Fitting) -> Floats:
     """The eigenvalues of the covariance of √n times the residual autocorrelations."""
     count = len(z)
-    overlap = np.array([fitting.jacobian[:, lag:] @ z[:-lag] for lag in range(1, lags + 1)])
+    overlap = _lagged_products(fitting.jacobian, z, lags)
     overlap *= z @ fitting.slope / count
     absorbed = overlap @ fitting.covariance @ overlap.T / count
     return np.asarray(1 - np.linalg.eigvalsh(absorbed).clip(0, 1))
