@@ -14,6 +14,7 @@ NAMES = (
     "study",
     "scaling",
     "waits",
+    "first_run",
     "upload",
     "load",
     "fuzz",

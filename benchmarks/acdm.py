@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 from functools import partial
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 
 from app.analyses.duration import design
@@ -12,20 +12,21 @@ from app.analyses.duration.models import Model
 from app.analyses.stages import Stages
 from app.econometrics.supersmoother import supersmooth
 from benchmarks.bench import EQUITY, adjusted, beside, laboratory, real_file, timed
+from benchmarks.preparation import bare_calls, stages_of
 
 FILE = real_file("equity_trades_2009.csv")
+NAMES = (f"equity{number}" for number in count())
 
 
-def peer(frame, folder):
-    """Seconds and log-likelihood by name; nothing if R or ACDm is absent."""
+def in_r(*arguments):
+    """Seconds and log-likelihood; None if R or ACDm is absent."""
     if not shutil.which("Rscript"):
-        return {}
-    frame.select("adjusted", "clock", "seconds").write_csv(folder / "durations.csv")
-    command = ["Rscript", Path(__file__).with_suffix(".R"), FILE, folder / "durations.csv"]
+        return None
+    command = ["Rscript", Path(__file__).with_suffix(".R"), *arguments]
     run = subprocess.run(command, capture_output=True, text=True, check=False)
     if run.returncode not in (0, 3):
         raise RuntimeError(run.stderr)
-    return {name: (float(a), float(b)) for name, a, b in map(str.split, run.stdout.splitlines())}
+    return tuple(map(float, run.stdout.split())) or None
 
 
 def fit(model, frame):
@@ -35,27 +36,28 @@ def fit(model, frame):
 
 def prepare(lab):
     """As a user's file goes: read, stored, read back, merged and adjusted."""
-    name = f"equity{next(NAMES)}"
-    lab.upload_file(FILE, instrument=name)
+    lab.upload_file(FILE, instrument=(name := next(NAMES)))
     return adjusted(lab, EQUITY | {"instrument": name}).frame
 
 
-NAMES = iter(range(1000))
 with laboratory() as lab:
-    frame = prepare(lab)
-    theirs = peer(frame, lab.folder)
+    frame, durations = prepare(lab), lab.folder / "durations.csv"
+    frame.select("adjusted", "clock", "seconds").write_csv(durations)
     for distribution, form in product(("exponential", "weibull", "burr"), ("acd", "log_acd2")):
-        ours = timed(partial(fit, Model(form=form, distribution=distribution), frame), 9)
+        ours = partial(timed, partial(fit, Model(form=form, distribution=distribution), frame), 15)
+        theirs = partial(in_r, form, durations, distribution)
         target = 20 if distribution == "exponential" else 10
-        beside(
-            f"{form}, {distribution}", ours, "ACDm", theirs.get(f"{form}-{distribution}"), target
-        )
-    beside(
-        "CSV to adjusted durations",
-        (timed(partial(prepare, lab))[0], None),
-        "ACDm",
-        theirs.get("prepare"),
-        20,
-    )
+        beside(f"{form}, {distribution}", ours, "ACDm", theirs, target)
+
     smooth = partial(supersmooth, frame["clock"].to_numpy(), frame["seconds"].to_numpy())
-    beside("supersmoother", (timed(smooth, 21)[0], None), "R", theirs.get("supersmoother"), 1)
+    theirs = partial(in_r, "supersmoother", durations)
+    beside("supersmoother", partial(timed, smooth, 21), "R", theirs, 1)
+
+    theirs = partial(in_r, "prepare", FILE)
+    beside(
+        "CSV to adjusted durations", partial(timed, partial(prepare, lab), 9), "ACDm", theirs, 20
+    )
+    print(stages_of(lab, FILE, NAMES))
+    bare = partial(bare_calls, FILE, lab.folder / "bare.db")
+    assert bare() == frame.height
+    beside("  its bare library calls", partial(timed, bare, 9), "ACDm", theirs, 20)

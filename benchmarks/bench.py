@@ -59,15 +59,21 @@ def adjusted(lab, request):
     return from_ticks(selection, request)
 
 
-def beside(title, ours, peer, theirs, target):
-    """Prints one comparison. Each side is (seconds, log-likelihood); `theirs` may be None."""
-    line = f"{title}: {1000 * ours[0]:,.1f} ms"
-    if theirs is None:
+def beside(title, ours, peer, theirs, target, rounds=5):
+    """Prints one comparison. Each side gives (seconds, answer); an absent peer gives None.
+
+    The sides take turns, so that a change in the machine's speed meets both.
+    """
+    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    line = f"{title}: {1000 * median(own[0] for own, _ in pairs):,.1f} ms"
+    (_, our_answer), last = pairs[-1]
+    if last is None:
         print(f"{line}; {peer} is absent", flush=True)
         return
-    ratio = theirs[0] / ours[0]
-    verdict = f"target {target}" + ", MISSED" * (ratio < target)
-    line += f", {peer} {1000 * theirs[0]:,.1f} ms: {ratio:.1f} x ({verdict})"
-    if ours[1] is not None:
-        line += f"; our log-likelihood is {ours[1] - theirs[1]:+.3f} above"
+    ratios = [other[0] / own[0] for own, other in pairs]
+    verdict = f"target {target}" + ", MISSED" * (median(ratios) < target)
+    line += f", {peer} {1000 * median(other[0] for _, other in pairs):,.1f} ms: "
+    line += f"{median(ratios):.1f} x ({min(ratios):.1f} to {max(ratios):.1f}; {verdict})"
+    if isinstance(our_answer, float):
+        line += f"; our log-likelihood is {our_answer - last[1]:+.3f} above"
     print(line, flush=True)

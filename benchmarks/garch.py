@@ -43,12 +43,6 @@ nikkei = pl.read_csv(real_file("nikkei225_spot_daily.csv"))["Close"]
 for name, prices in (("gold", gold), ("Nikkei", nikkei)):
     r = 100 * np.diff(np.log(prices.to_numpy()))
     for title, model, options, target in CASES:
-        repeats = 3 if model.lags else 9
-        peer = timed(partial(theirs, options, r), repeats) if find_spec("arch") else None
-        beside(
-            f"{title}, {len(r):,} {name} returns",
-            timed(partial(ours, model, r), repeats),
-            "arch",
-            peer,
-            target,
-        )
+        own = partial(timed, partial(ours, model, r), 9)
+        peer = partial(timed, partial(theirs, options, r), 3) if find_spec("arch") else lambda: None
+        beside(f"{title}, {len(r):,} {name} returns", own, "arch", peer, target)

@@ -4,7 +4,9 @@ import resource
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,7 @@ from scipy.signal import lfilter
 
 from app.jobs.outcomes import compute
 from app.store.database import Database
-from benchmarks.bench import laboratory
+from benchmarks.bench import laboratory, timed
 
 SIZES = (50_000, 500_000, 5_000_000)
 
@@ -36,7 +38,7 @@ def peak_mib():
 if sys.argv[1:]:
     analyse(sys.argv[1], "2000")
     at_rest = peak_mib()
-    print(min(analyse(*sys.argv[1:]) for _ in range(2)), peak_mib() - at_rest)
+    print(median(analyse(*sys.argv[1:]) for _ in range(5)), peak_mib() - at_rest)
     sys.exit()
 
 with laboratory() as lab:
@@ -72,3 +74,8 @@ with laboratory() as lab:
             flush=True,
         )
         last = seconds, mib
+
+# The machine's own growth, as arrays leave the processor's cache.
+for title, work in (("A product of arrays", lambda x: x * x), ("A sort", np.sort)):
+    small, large = (timed(partial(work, rng.random(size)), 21)[0] for size in SIZES[1:])
+    print(f"{title} in NumPy takes {large / small:.1f} x the time over the last step")

@@ -1,10 +1,22 @@
 """The default study of five models on the equity file, from stored ticks to a result."""
 
+from sqlalchemy import func, select
+
+from app.jobs.outcomes import compute
+from app.store.tables.market_data import chunk_contents
 from benchmarks.bench import EQUITY, laboratory, real_file, timed
 
 with laboratory() as lab:
-    lab.upload_file(real_file("equity_trades_2009.csv"), instrument="equity")
+    ticks = lab.upload_file(real_file("equity_trades_2009.csv"), instrument="equity").report
+    with lab.database.read() as connection:
+        packed = connection.scalar(select(func.sum(func.length(chunk_contents.c.parquet))))
+    print(f"Stored ticks: {packed / ticks.rows_stored:.1f} bytes each")
     for method in ("ml", "bayes"):
         seconds, outcome = timed(lambda method=method: lab.run(**EQUITY, method=method), 3)
         fitting = sum(fit.seconds for fit in outcome.result.fits)
-        print(f"{method}: {seconds:.2f} s in all, {fitting:.2f} s of it in the five fits")
+        kept = compute(lab.database, EQUITY | {"method": method}, lambda *_: None).tables
+        size = sum(map(len, kept.values())) / outcome.result.sample.durations
+        print(
+            f"{method}: {seconds:.2f} s in all, {fitting:.2f} s of it in the five fits; "
+            f"its tables take {size:.0f} bytes a duration"
+        )

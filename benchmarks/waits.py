@@ -30,19 +30,12 @@ print(f"tickdur fit on the example, warm: {timed(lambda: command('fit', EXAMPLE)
 with laboratory() as lab:
     lab.upload_file(EXAMPLE)
     preparing = timed(lambda: adjusted(lab, SMALL), 21)[0]
-with TemporaryDirectory() as folder:
-    began = time.perf_counter()
-    with serving(Path(folder), "--demo", env={"TICKDUR_CACHE_DIR": f"{folder}/cache"}) as server:
-        answering, client = time.perf_counter() - began, server.client
-        client.get(
-            f"/v1/analyses/{client.get('/v1/analyses').json()[0]['id']}", params={"wait": 300}
-        )
-        print(
-            f"serve --demo, nothing compiled: answers in {answering:.1f} s, "
-            f"result in {time.perf_counter() - began:.1f} s"
-        )
-        time.sleep(10)  # for the workers to finish compiling what Bayes needs
-        rest = median(beyond_the_fit(client) for _ in range(41))
+with TemporaryDirectory() as folder, serving(Path(folder)) as server:
+    client = server.client
+    options = {"filename": EXAMPLE.name}
+    client.post("/v1/uploads", content=EXAMPLE.read_bytes(), params=options).raise_for_status()
+    time.sleep(10)  # for the workers to load their kernels
+    rest = median(beyond_the_fit(client) for _ in range(41))
 print(
     f"Submit to result: {1000 * (rest - preparing):.0f} ms (at most 50) beyond the fit's own "
     f"seconds and {1000 * preparing:.0f} ms of preparation"

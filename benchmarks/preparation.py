@@ -1,0 +1,71 @@
+"""Where the time goes between a CSV file and adjusted durations, and the least that it could be."""
+
+import hashlib
+import io
+import sqlite3
+import time
+from contextlib import closing
+
+import numpy as np
+import polars as pl
+
+from app.analyses.duration.adjusted import from_ticks
+from app.analyses.kinds import parse_request
+from app.analyses.selection import choose_instrument, select_ticks
+from app.econometrics.supersmoother import supersmooth
+from app.uploads.intake import parse_upload
+from app.uploads.options import UploadOptions
+from app.uploads.publishing import publish
+from benchmarks.bench import EQUITY
+
+STAGES = ("recognise and parse", "store", "read back", "merge and adjust")
+
+
+def stages_of(lab, file, names):
+    def once(name):
+        request, marks = parse_request(EQUITY | {"instrument": name}), [time.perf_counter()]
+        with parse_upload(
+            lab.database, lab.settings, file, UploadOptions(instrument=name)
+        ) as parsed:
+            marks.append(time.perf_counter())
+            publish(lab.database, parsed)
+        marks.append(time.perf_counter())
+        with lab.database.read() as connection:
+            instrument = choose_instrument(connection, name, request.sample)
+            selection = select_ticks(connection, instrument, request.sample)
+        marks.append(time.perf_counter())
+        from_ticks(selection, request)
+        return np.diff([*marks, time.perf_counter()])
+
+    medians = 1000 * np.median([once(next(names)) for _ in range(15)], axis=0)
+    return "  " + ", ".join(
+        f"{stage} {ms:.0f} ms" for stage, ms in zip(STAGES, medians, strict=True)
+    )
+
+
+def bare_calls(file, database):
+    """The same route for the equity file alone: its format known, no row checked, no covariate."""
+    content = file.read_bytes()
+    hashlib.sha256(content).digest()
+    types = {"time": pl.String, "price": pl.Float64, "volume": pl.Float64}
+    stamp = pl.col("time").str.to_datetime("%Y-%m-%d %H:%M:%S", time_unit="ns")
+    ticks = pl.read_csv(content, schema=types).with_columns(stamp)
+    chunks = []
+    for _, day in ticks.group_by(pl.col("time").dt.date().alias("day"), maintain_order=True):
+        day.write_parquet(parquet := io.BytesIO(), compression="zstd", statistics=False)
+        chunks.append((parquet.getvalue(),))
+    with closing(sqlite3.connect(database)) as connection:
+        connection.execute("PRAGMA journal_mode=WAL")
+        with connection:
+            connection.execute("CREATE TABLE IF NOT EXISTS chunks (parquet)")
+            connection.execute("DELETE FROM chunks")
+            connection.executemany("INSERT INTO chunks VALUES (?)", chunks)
+        stored = [parquet for (parquet,) in connection.execute("SELECT parquet FROM chunks")]
+    times = pl.read_parquet(stored)["time"].to_physical().to_numpy() // 10**9
+    times = times[np.r_[True, np.diff(times) > 0]]
+    days, clock = np.divmod(times, 86_400)
+    inside = (clock >= 10 * 3600) & (clock <= 18 * 3600 + 25 * 60)
+    within_a_day = np.diff(days[inside]) == 0
+    clock = clock[inside].astype(float)
+    clock, seconds = clock[:-1][within_a_day], np.diff(clock)[within_a_day]
+    return len(seconds / np.interp(clock, *supersmooth(clock, seconds)))
