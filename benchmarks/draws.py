@@ -40,16 +40,25 @@ with laboratory() as lab:
 model = Model(**expand_preset("threshold_log_acd_volume"))
 likelihood = design.lay_out(model, frame, 1.0)
 [fitted] = fit_all([model], {model.name: likelihood}, Stages(lambda *_: None, 1))
-data, timings = likelihood.data, {}
-for threads in (1, 2):
-    set_threads(threads)
-    timings[threads], sampled = timed(lambda: with_posterior(fitted, Mcmc(), 0, lambda _: None))
-thetas = np.tile(sampled.chain.draws, (2, 1))
+data = likelihood.data
 columns = (data.x, data.covariates[:, 0].copy(), data.regime, data.scored)
-seconds, values = timed(lambda: plain(thetas, *columns), 3)
-theirs = seconds, values[0] - likelihood.observations * np.log(likelihood.scale)
+
+
+def ours():
+    return with_posterior(fitted, Mcmc(), 0, lambda _: None).chain
+
+
+def theirs(thetas):
+    return plain(thetas, *columns)[0] - likelihood.observations * np.log(likelihood.scale)
+
+
+thetas = np.tile(ours().draws, (2, 1))
 for threads, target in ((1, 2.5), (2, 4.5)):
-    title = f"{len(thetas):,} draws on {len(data.x):,} durations, {threads} of our cores"
+    set_threads(threads)
     beside(
-        title, (timings[threads], sampled.chain.log_likelihoods[0]), "plain loop", theirs, target
+        f"{len(thetas):,} draws on {len(data.x):,} durations, {threads} of our cores",
+        lambda: timed(lambda: ours().log_likelihoods[0]),
+        "plain loop",
+        lambda: timed(lambda: theirs(thetas), 1),
+        target,
     )

@@ -19,6 +19,7 @@ from app.analyses.kinds import (
     run_analysis,
 )
 from app.analyses.tables import Outlook, TableName
+from app.econometrics.memory import returning_freed_memory
 from app.errors import Conflict, NotFound
 from app.jobs.attempts import Success
 from app.jobs.submissions import request_columns, resolve
@@ -27,6 +28,7 @@ from app.store.analyses import UNFINISHED, StoredAnalysis
 from app.store.database import Database
 
 
+@returning_freed_memory()
 def compute(
     database: Database, request: dict[str, Any], progress: Callable[[float, str], None]
 ) -> Success:

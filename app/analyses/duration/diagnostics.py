@@ -96,7 +96,8 @@ def _dependence(
         for each in (process.jacobian(data), by_psi, by_shape)
     )
     # The tests multiply up to four of these together.
-    if not all((np.abs(each) < 1e60).all() for each in (jacobian, slope, shape_scores, residuals)):
+    parts = (jacobian, slope, shape_scores, residuals)
+    if not all(each.min(initial=0) > -1e60 and each.max(initial=0) < 1e60 for each in parts):
         return LjungBox(durations=durations, residuals=None, squared_residuals=None), None
     fitting = portmanteau.fitting_of(jacobian, slope, shape_scores)
     ljung_box = LjungBox(
