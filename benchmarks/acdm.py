@@ -10,6 +10,7 @@ from app.analyses.duration import design
 from app.analyses.duration.fitting import fit_all
 from app.analyses.duration.models import Model
 from app.analyses.stages import Stages
+from app.econometrics.memory import keep_freed_memory
 from app.econometrics.supersmoother import supersmooth
 from benchmarks.bench import EQUITY, adjusted, beside, laboratory, real_file, timed
 from benchmarks.preparation import bare_calls, stages_of
@@ -40,6 +41,7 @@ def prepare(lab):
     return adjusted(lab, EQUITY | {"instrument": name}).frame
 
 
+keep_freed_memory()  # as in a worker
 with laboratory() as lab:
     frame, durations = prepare(lab), lab.folder / "durations.csv"
     frame.select("adjusted", "clock", "seconds").write_csv(durations)

@@ -10,7 +10,6 @@ from tempfile import TemporaryDirectory
 from app.analyses.duration.adjusted import from_ticks
 from app.analyses.kinds import parse_request
 from app.analyses.selection import choose_instrument, select_ticks
-from app.econometrics.memory import keep_freed_memory
 from app.settings import Settings
 from app.store.database import Database
 from app.store.migrate import migrate
@@ -18,8 +17,6 @@ from tests.studies import Lab
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 EQUITY = {"instrument": "equity", "sample": {"sessions": ["10:00-18:25"]}}
-
-keep_freed_memory()  # as in a worker, and for `arch` too
 
 
 def real_file(name):

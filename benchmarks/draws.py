@@ -9,6 +9,7 @@ from app.analyses.duration.models import Model, expand_preset
 from app.analyses.estimation import with_posterior
 from app.analyses.requests import Mcmc
 from app.analyses.stages import Stages
+from app.econometrics.memory import keep_freed_memory
 from app.econometrics.threads import set_threads
 from app.shipped import shipped_folder
 from benchmarks.bench import adjusted, beside, laboratory, timed
@@ -34,6 +35,7 @@ def plain(thetas, x, log_volume, regime, scored):
     return values
 
 
+keep_freed_memory()  # as in a worker
 with laboratory() as lab:
     lab.upload_file(shipped_folder("examples") / "tocom_gold_simulated.csv")
     frame = adjusted(lab, {"instrument": "gold"}).frame

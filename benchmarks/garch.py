@@ -9,6 +9,7 @@ import polars as pl
 from app.analyses.stages import Stages
 from app.analyses.volatility.fitting import fit_all
 from app.analyses.volatility.models import Model
+from app.econometrics.memory import keep_freed_memory
 from app.econometrics.volatility.model import Returns
 from benchmarks.bench import beside, real_file, timed
 
@@ -38,6 +39,7 @@ def theirs(options, r):
     return fit.loglikelihood
 
 
+keep_freed_memory()  # as in a worker
 gold = pl.read_csv(real_file("tocom_gold_daily.csv"), has_header=False)[:, 4]
 nikkei = pl.read_csv(real_file("nikkei225_spot_daily.csv"))["Close"]
 for name, prices in (("gold", gold), ("Nikkei", nikkei)):

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
+from app.econometrics.memory import keep_freed_memory
 from app.jobs.outcomes import compute
 from app.store.database import Database
 from benchmarks.bench import laboratory, timed
@@ -35,6 +36,7 @@ def peak_mib():
     return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
+keep_freed_memory()  # as in a worker
 if sys.argv[1:]:
     analyse(sys.argv[1], "2000")
     at_rest = peak_mib()

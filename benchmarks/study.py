@@ -2,10 +2,12 @@
 
 from sqlalchemy import func, select
 
+from app.econometrics.memory import keep_freed_memory
 from app.jobs.outcomes import compute
 from app.store.tables.market_data import chunk_contents
 from benchmarks.bench import EQUITY, laboratory, real_file, timed
 
+keep_freed_memory()  # as in a worker
 with laboratory() as lab:
     ticks = lab.upload_file(real_file("equity_trades_2009.csv"), instrument="equity").report
     with lab.database.read() as connection:

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from app.econometrics.memory import keep_freed_memory
 from app.shipped import shipped_folder
 from benchmarks.bench import adjusted, laboratory, timed
 from tests.acceptance.conftest import COMMAND, environment, serving
@@ -25,6 +26,7 @@ def beyond_the_fit(client):
     return time.perf_counter() - began - fit["seconds"]
 
 
+keep_freed_memory()  # as in a worker
 print(f"tickdur --help: {timed(lambda: command('--help'))[0]:.2f} s")
 print(f"tickdur fit on the example, warm: {timed(lambda: command('fit', EXAMPLE), 3)[0]:.1f} s")
 with laboratory() as lab:
