@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import erfc, isfinite, sqrt
-from typing import Any, Generic, TypeVar
+from math import erfc, isfinite, log, sqrt
+from typing import Any, Generic
 
 import numpy as np
 import polars as pl
@@ -11,15 +11,16 @@ import polars as pl
 from app.analyses.estimation import Estimation
 from app.analyses.requests import Request
 from app.analyses.results import Fit, Parameter, Posterior, PosteriorParameter, Result
+from app.analyses.tables import FitT
 from app.econometrics.inference import summaries
 from app.econometrics.inference.likelihood import Likelihood
 from app.econometrics.inference.maximum import Estimate
 from app.econometrics.inference.metropolis import Chain
 
+QQ_LEVELS = np.r_[0.001, 0.005, 0.01, np.arange(1, 40) / 40, 0.99, 0.995, 0.999]
+
 _LOW_ACCEPTANCE = 0.2
 _LOW_ESS = 200
-
-FitT = TypeVar("FitT", bound=Fit)
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,10 @@ def draws_table(likelihood: Likelihood, chain: Chain) -> pl.DataFrame:
 
 def finite(value: float) -> float | None:
     return float(value) if isfinite(value) else None
+
+
+def half_life(persistence: float) -> float | None:
+    return log(0.5) / log(persistence) if 0 < persistence < 1 else None
 
 
 def _parameters(fitted: Estimation, estimate: Estimate) -> list[Parameter]:

@@ -1,10 +1,8 @@
 """Evidence on whether a fitted duration model describes its data."""
 
-from math import log
-
 import numpy as np
 
-from app.analyses.description import finite
+from app.analyses.description import QQ_LEVELS, finite, half_life
 from app.analyses.duration.evidence import (
     Diagnostics,
     Dispersion,
@@ -26,7 +24,6 @@ _LJUNG_BOX_LAGS = 20
 _CORRELATION_LAGS = 50
 _LM_LAGS = 2
 _BINS = 20
-_QQ = np.r_[0.001, 0.005, 0.01, np.arange(1, 40) / 40, 0.99, 0.995, 0.999]
 _HAZARD_EDGES = np.r_[np.arange(1, 25) / 25, 0.98, 0.99]
 
 
@@ -43,11 +40,13 @@ def diagnose(
         lags = min(_CORRELATION_LAGS, len(residuals) // 4)
         ordered = np.sort(residuals)
         uniform = 1 - law.survival(ordered) if randomised is None else np.sort(randomised)
-        qq = _finite_rows(_QQ, transform.quantiles(ordered, _QQ), law.quantile(_QQ))
+        qq = _finite_rows(
+            QQ_LEVELS, transform.quantiles(ordered, QQ_LEVELS), law.quantile(QQ_LEVELS)
+        )
         hazard = _finite_rows(*transform.hazards(law, ordered, _HAZARD_EDGES))
         return Diagnostics(
             persistence=finite(persistence),
-            half_life=log(0.5) / log(persistence) if 0 < persistence < 1 else None,
+            half_life=half_life(persistence),
             ljung_box=ljung_box,
             autocorrelations=[] if z is None else portmanteau.correlations(z, lags).tolist(),
             remaining_acd=remaining,

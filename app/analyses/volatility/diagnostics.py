@@ -1,11 +1,9 @@
 """The descriptive table of returns, and evidence on whether a fitted model describes them."""
 
-from math import log
-
 import numpy as np
 from scipy.special import ndtri
 
-from app.analyses.description import finite
+from app.analyses.description import QQ_LEVELS, finite, half_life
 from app.analyses.results import Fit
 from app.analyses.volatility.evidence import (
     Description,
@@ -35,7 +33,6 @@ __all__ = [
 ]
 
 _LJUNG_BOX_LAGS = 20
-_QQ = np.r_[0.001, 0.005, 0.01, np.arange(1, 40) / 40, 0.99, 0.995, 0.999]
 _IMPACT_Z = np.arange(-20, 21) / 4
 
 
@@ -66,12 +63,12 @@ def diagnose(process: Process, path: Path, fit: Fit) -> Diagnostics:
         level = float(path.variance.mean())
         impact = np.c_[_IMPACT_Z * np.sqrt(level), shocks.news_impact(process, level, _IMPACT_Z)]
         impact = impact[np.isfinite(impact).all(axis=1) & (impact[:, 1] > 0)]
-        fitted = process.structure.distribution.quantile(_QQ, process.shape)
-        qq = np.c_[_QQ, transform.quantiles(np.sort(path.z), _QQ), fitted]
+        fitted = process.structure.distribution.quantile(QQ_LEVELS, process.shape)
+        qq = np.c_[QQ_LEVELS, transform.quantiles(np.sort(path.z), QQ_LEVELS), fitted]
         qq = qq[np.isfinite(qq).all(axis=1) & np.isfinite(path.z).all()]
         return Diagnostics(
             persistence=finite(persistence),
-            half_life=log(0.5) / log(persistence) if 0 < persistence < 1 else None,
+            half_life=half_life(persistence),
             memory=memory_of(fit),
             ljung_box=ljung_box(path.z),
             ljung_box_squared=ljung_box(path.z**2),
