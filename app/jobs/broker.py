@@ -1,6 +1,7 @@
 """Tells workers on other machines of queued jobs. A message may be lost or doubled without harm."""
 
 import logging
+import ssl
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -33,7 +34,8 @@ class Broker:
             detail = "A broker needs Celery and Redis's client: pip install 'tickdur[cluster]'."
             raise Unavailable("cluster_missing", detail) from error
         try:
-            if urlsplit(url).scheme not in ("redis", "rediss"):
+            scheme = urlsplit(url).scheme
+            if scheme not in ("redis", "rediss"):
                 raise ValueError
             self._redis: Any = Redis.from_url(url, retry=None, **_TIMEOUTS)
         except ValueError:
@@ -43,8 +45,14 @@ class Broker:
                 "and its workers. Without a broker, `tickdur serve` runs analyses itself.",
             ) from None
         self._key = settings.broker_prefix + QUEUE
-        self.celery = Celery("tickdur", broker=url, set_as_current=False)
+        self.celery = Celery("tickdur", set_as_current=False)
         self.celery.conf.update(
+            # Not `broker_url`, which another application's CELERY_BROKER_URL would override.
+            broker_read_url=url,
+            broker_write_url=url,
+            # Left alone, kombu accepts any certificate. A URL's own `ssl_*` options replace this.
+            broker_use_ssl={"ssl_cert_reqs": ssl.CERT_REQUIRED} if scheme == "rediss" else False,
+            # The visibility timeout stays an hour: a message that comes again only wakes a worker.
             broker_transport_options={"global_keyprefix": settings.broker_prefix, **_TIMEOUTS},
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
