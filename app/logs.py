@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from app.settings import Settings
-
 _context: ContextVar[Mapping[str, object]] = ContextVar("log_context")
 
 _SECRETS = (
@@ -59,10 +57,10 @@ class LineFormatter(logging.Formatter):
         return "\n".join(map(_escaped, lines))
 
 
-def configure_logging(settings: Settings) -> None:
+def configure_logging(log_format: str) -> None:
     """Sends every logger of this process to standard error."""
     handler = logging.StreamHandler()
-    handler.setFormatter(LineFormatter(as_json=settings.log_format == "json"))
+    handler.setFormatter(LineFormatter(as_json=log_format == "json"))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     for name in ("app", "workers"):
         logging.getLogger(name).setLevel(logging.INFO)

@@ -1,11 +1,11 @@
 """A child process that fits one analysis at a time, is kept warm, and can be killed."""
 
+import atexit
 import multiprocessing
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import Any
 
-from app.jobs.attempts import Crash, Ending
+from app.jobs.attempts import Crash, Ending, Job
 from app.settings import Settings
 from workers.child_main import answer_requests
 
@@ -19,7 +19,8 @@ class Child:
     """
 
     def __init__(self, settings: Settings, work: str = ANALYSIS) -> None:
-        self._arguments = (work, settings.resolved_database_url, settings.fit_threads)
+        url = settings.resolved_database_url
+        self._arguments = (work, url, settings.fit_threads, settings.log_format)
         self._running: tuple[BaseProcess, Connection] | None = None
 
     def start(self, *, warm: bool = False) -> Connection:
@@ -33,13 +34,15 @@ class Child:
             )
             with theirs:
                 process.start()
+            # At exit, multiprocessing sends SIGTERM, which the child ignores, and then waits.
+            atexit.register(process.kill)
             self._running = (process, ours)
         return self._running[1]
 
-    def send(self, request: dict[str, Any]) -> None:
+    def send(self, job: Job) -> None:
         pipe = self.start()
         try:
-            pipe.send(request)
+            pipe.send(job)
         except ConnectionError:
             return  # it has just died, which `receive` will report
 
@@ -60,5 +63,6 @@ class Child:
         if self._running is not None:
             (process, pipe), self._running = self._running, None
             process.kill()
+            atexit.unregister(process.kill)
             process.join()
             pipe.close()

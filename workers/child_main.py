@@ -25,10 +25,12 @@ def cap_library_threads(threads: int | None) -> None:
 
 
 def answer_requests(
-    pipe: Connection, work: str, database_url: str, threads: int | None, warm: bool
+    pipe: Connection, work: str, database_url: str, threads: int | None, log_format: str, warm: bool
 ) -> None:
-    """For each request, sends any number of (progress, stage) pairs and then one ending."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    """For each job, sends any number of (progress, stage) pairs and then one ending."""
+    # Ctrl-C, and systemd's SIGTERM, reach every process. They are for the parent to act on.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_IGN)
     _die_with_parent()
     cap_library_threads(threads)
 
@@ -38,8 +40,10 @@ def answer_requests(
     from app.econometrics.threads import set_threads
     from app.errors import TickdurError
     from app.jobs.attempts import Crash, Ending, Failure
+    from app.logs import configure_logging, log_context
     from app.store.database import Database
 
+    configure_logging(log_format)
     compute = pkgutil.resolve_name(work)
     database = Database(database_url)
     keep_freed_memory()
@@ -76,7 +80,10 @@ def answer_requests(
 
     try:
         while True:
-            pipe.send(attempt(pipe.recv()))
+            job = pipe.recv()
+            with log_context(job_id=job.lease.analysis_id):
+                pipe.send(attempt(job.request))
+            del job  # an idle child should not hold a request's millions of values
     except (EOFError, ConnectionError):
         return
 

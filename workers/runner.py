@@ -65,7 +65,7 @@ def _supervise(
     progress = written = (0.0, "starting")
     started_at = written_at = time.monotonic()
     with board.ended.listen(lambda _: withdrawn.set(), only=job.lease.analysis_id):
-        child.send(job.request)
+        child.send(job)
         while not withdrawn.is_set():
             message = child.receive(_GLANCE_SECONDS)
             if isinstance(message, tuple):

@@ -28,7 +28,7 @@ class _Server(uvicorn.Server):
 
 def run_service(host: str, port: int, workers: int | None, demo: bool) -> None:
     settings = Settings() if workers is None else Settings(workers=workers)
-    configure_logging(settings)
+    configure_logging(settings.log_format)
     with _listen(host, port) as listener:
         app = create_app(settings, bound_to=listener.getsockname()[0])
         address = f"[{host}]" if ":" in host else host

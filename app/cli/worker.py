@@ -21,7 +21,7 @@ def run_worker(workers: int | None) -> None:
     settings = Settings() if workers is None else Settings(workers=workers)
     if not settings.workers:
         raise Invalid("no_workers", "TICKDUR_WORKERS is 0. Give --workers 1 or more.")
-    configure_logging(settings)
+    configure_logging(settings.log_format)
     received: list[int] = []
     with closing(Broker(settings)) as broker, closing(open_database(settings)) as database:
         for stop in (signal.SIGINT, signal.SIGTERM):

@@ -16,7 +16,7 @@ def act(database, request, progress):
         case "refuse":
             raise Invalid("too_few", "There are too few durations.")
         case "break":
-            raise ZeroDivisionError
+            raise ZeroDivisionError(request.get("say"))
         case "wait":
             progress(0.5, str(os.getpid()))
             while not Path(request["for"]).exists():

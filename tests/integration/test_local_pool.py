@@ -1,8 +1,13 @@
 """Real child processes, running scripted work."""
 
 import asyncio
+import json
 import os
+import signal
+import subprocess
+import sys
 from contextlib import closing, contextmanager
+from pathlib import Path
 from uuid import uuid4
 
 import pytest
@@ -132,6 +137,44 @@ def test_stopping_lets_a_short_job_end(board, pool, start_waiting, gate):
         analysis_id, _ = start_waiting()
         gate.touch()
     assert look_up(board, analysis_id).status == "succeeded"
+
+
+def test_a_job_outlives_a_sigterm_sent_to_every_process(board, pool, start_waiting, gate):
+    """As systemd and `timeout` send it. Only the parent may decide when the job stops."""
+    with pool():
+        analysis_id, pid = start_waiting()
+        os.kill(pid, signal.SIGTERM)
+        gate.touch()
+        analysis = ended(board, analysis_id)
+    assert (analysis.attempts, analysis.result["pid"]) == (1, pid)
+
+
+_LEAVES_ITS_CHILD = """
+from app.jobs.attempts import Job
+from app.settings import Settings
+from app.store.leases import Lease
+from workers.child import Child
+
+child = Child(Settings(), "tests.integration.scripted_work:act")
+child.send(Job(Lease("id", "token", 1), {"do": "succeed"}))
+assert child.receive(100)
+"""
+
+
+def test_a_parent_that_exits_without_stopping_its_pool_does_not_hang(tmp_path):
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    command = [sys.executable, "-c", _LEAVES_ITS_CHILD]
+    subprocess.run(command, cwd=tmp_path, env=env, check=True, timeout=120)
+
+
+@pytest.mark.parametrize("backend", ["sqlite"])
+def test_a_child_logs_in_the_chosen_format_and_without_secrets(board, enqueue, settings, capfd):
+    in_json = settings.model_copy(update={"workers": 1, "log_format": "json"})
+    with local_pool(board, in_json, "tests.integration.scripted_work:act"):
+        analysis = ended(board, enqueue({"do": "break", "say": "postgresql://desk:hunter2@db/x"}))
+    [line] = map(json.loads, capfd.readouterr().err.splitlines())
+    assert line["job_id"] == analysis.id
+    assert "ZeroDivisionError: postgresql://desk:***@db/x" in line["exception"]
 
 
 def test_a_worker_is_dead_only_when_nothing_holds_its_file(tmp_path):
