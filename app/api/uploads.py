@@ -11,7 +11,7 @@ from app.api.file_body import FILE_BODY, save_body
 from app.api.paging import LIST_RESPONSES, PageDep
 from app.store import uploads
 from app.uploads import UploadOptions, UploadReport, removal, store_upload
-from app.uploads.intake import spool_folder
+from app.uploads.parsing import spool_folder
 from app.uploads.report import FileFormat, UploadSummary
 
 router = APIRouter(prefix="/v1/uploads", tags=["Uploads"])

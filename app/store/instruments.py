@@ -30,9 +30,9 @@ class Instrument:
     last: datetime
     has_volume: bool  # any of its ticks
     has_quotes: bool  # any of its ticks
-    has_ticks: bool = True
-    has_daily: bool = False
-    revision: str = ""
+    has_ticks: bool
+    has_daily: bool
+    revision: str
 
 
 _WITH_TOTALS = (

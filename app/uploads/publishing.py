@@ -40,7 +40,7 @@ class ParsedUpload:
     runs: Sequence[NamedRun]
     calendar: str | None
     options: UploadOptions
-    dialect: dict[str, Any] = field(default_factory=dict)  # how to read later batches of the file
+    dialect: dict[str, Any]  # how to read later batches of the file
     # For a stream's batch: the newest stamp that earlier batches gave each instrument, and what
     # to write, given the upload's id, in the transaction that publishes it.
     reached: Mapping[str, int] = field(default_factory=dict)

@@ -15,9 +15,9 @@ from app.settings import Settings
 from app.store import streams, uploads
 from app.store.database import Database
 from app.store.streams import Batch, Stream
-from app.uploads import intake
 from app.uploads.batches import Sent, copy_batch, differs_from_stored, measure
 from app.uploads.options import UploadOptions
+from app.uploads.parsing import parse_upload, spool_folder
 from app.uploads.publishing import ParsedUpload, StoredUpload, publish
 from app.uploads.report import FileFormat, UploadReport
 from app.uploads.stream_names import own_names, rename
@@ -94,7 +94,7 @@ def _append(
     options: UploadOptions,
 ) -> StoredUpload:
     start, line = (stream.last.next_offset, stream.last.next_line) if stream else (0, 1)
-    with intake.spool_folder(settings) as folder:
+    with spool_folder(settings) as folder:
         batch = copy_batch(sent, start, line, folder / "batch")
         try:
             with _parse(database, settings, folder / "batch", stream, options) as (upload, names):
@@ -123,7 +123,7 @@ def _parse(
     options: UploadOptions,
 ) -> Iterator[tuple[ParsedUpload, dict[str, str]]]:
     """The batch under its stored names, and the own names of the stream's first contracts."""
-    parse = partial(intake.parse_upload, database, settings, path)
+    parse = partial(parse_upload, database, settings, path)
     unnamed = options.model_copy(update={"instrument": None})
     if stream:
         with parse(unnamed, stream.dialect, stream.last.next_line) as upload:
