@@ -1,15 +1,14 @@
 """/v1/analyses: submit a job, wait for it, and manage it."""
 
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Header, Path, Query, Request, Response
 
 from app.analyses.kinds import AnalysisRequest
 from app.analyses.schema import Name
-from app.api.dependencies import DatabaseDep, SettingsDep
+from app.api.dependencies import BoardDep, DatabaseDep, SettingsDep
 from app.api.paging import LIST_RESPONSES, PageDep
 from app.jobs import submissions
-from app.jobs.board import JobBoard
 from app.jobs.documents import Analysis, AnalysisRow, describe
 from app.store import analyses
 from app.store.analyses import UNFINISHED, Status
@@ -26,15 +25,11 @@ _ACCEPTED: dict[int | str, dict[str, Any]] = {
 }
 
 
-async def _board(request: Request) -> JobBoard:
-    return cast(JobBoard, request.app.state.board)
-
-
-BoardDep = Annotated[JobBoard, Depends(_board)]
 Id = Annotated[str, Path(description="The analysis's id.")]
 Reference = Annotated[
     str, Path(description="An id, or `latest:LABEL` for the newest success with that label.")
 ]
+ModelName = Annotated[str | None, Query(description="A fit's name. Default: the best.")]
 
 
 @router.post("", status_code=202, responses=_ACCEPTED)

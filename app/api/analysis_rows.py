@@ -7,9 +7,8 @@ from fastapi import APIRouter, Query, Response
 from app.analyses.kinds import AnyForecastRow, AnySeriesRow
 from app.analyses.rows import DiurnalRow, DrawRow, ParameterRow
 from app.analyses.tables import Outlook
-from app.api.analyses import Reference
-from app.api.dependencies import DatabaseDep
-from app.api.live import FollowerDep
+from app.api.analyses import ModelName, Reference
+from app.api.dependencies import DatabaseDep, FollowerDep
 from app.api.paging import DEFAULT_LIMIT, LIST_RESPONSES, PageDep, SeriesPageDep
 from app.api.window import thin
 from app.jobs.outcomes import read_forecast, read_rows
@@ -17,8 +16,6 @@ from app.jobs.outcomes import read_forecast, read_rows
 router = APIRouter(prefix="/v1/analyses/{id}", tags=["Results"], responses=LIST_RESPONSES)
 
 MAX_STEPS = 5_000
-
-ModelName = Annotated[str | None, Query(description="A fit's name. Default: the best.")]
 
 
 @router.get("/parameters", response_model=list[ParameterRow])

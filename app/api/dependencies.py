@@ -4,6 +4,8 @@ from typing import Annotated, cast
 
 from fastapi import Depends, Request
 
+from app.jobs.board import JobBoard
+from app.jobs.live import Follower
 from app.settings import Settings
 from app.store.database import Database
 
@@ -16,5 +18,15 @@ async def _settings(request: Request) -> Settings:
     return cast(Settings, request.app.state.settings)
 
 
+async def _board(request: Request) -> JobBoard:
+    return cast(JobBoard, request.app.state.board)
+
+
+async def _follower(request: Request) -> Follower:
+    return cast(Follower, request.app.state.follower)
+
+
 DatabaseDep = Annotated[Database, Depends(_database)]
 SettingsDep = Annotated[Settings, Depends(_settings)]
+BoardDep = Annotated[JobBoard, Depends(_board)]
+FollowerDep = Annotated[Follower, Depends(_follower)]

@@ -11,7 +11,6 @@ from fastapi.encoders import jsonable_encoder
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeout
 from starlette.exceptions import HTTPException
 
 from app.api.validation import explain, refuse_unknown_parameters
@@ -21,7 +20,7 @@ from app.store.faults import explain_fault
 
 logger = logging.getLogger(__name__)
 
-DATABASE_FAULTS = (OperationalError, InterfaceError, PoolTimeout)
+DATABASE_FAULTS = (OperationalError, InterfaceError)
 MEDIA_TYPE = "application/problem+json"
 _FAULTS_SHOWN = 10
 

@@ -1,7 +1,6 @@
 """Writes the file in a request, raw or multipart, to disk as it arrives."""
 
 import shutil
-from collections.abc import AsyncGenerator
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,8 @@ from fastapi.concurrency import run_in_threadpool
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
-from starlette.requests import ClientDisconnect
 
+from app.api.body_blocks import body_blocks
 from app.api.screening import require_storable
 from app.errors import Invalid, TooLarge
 
@@ -32,7 +31,12 @@ _ONE_FILE = "Send one file in the field `file` (curl -F file=@ticks.csv), and op
 
 async def save_body(request: Request, path: Path, max_bytes: int) -> str | None:
     """Returns the file's name, if the request gives one."""
-    body = _limited(request, max_bytes)
+    too_large = TooLarge(
+        "file_too_large",
+        f"The request is over {max_bytes:,} bytes. Split the file, or raise "
+        "TICKDUR_MAX_UPLOAD_BYTES.",
+    )
+    body = body_blocks(request, max_bytes, too_large)
     with path.open("wb") as file:
         if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
             async for block in body:
@@ -51,24 +55,3 @@ async def save_body(request: Request, path: Path, max_bytes: int) -> str | None:
             return sent.filename
         finally:
             await form.close()
-
-
-async def _limited(request: Request, max_bytes: int) -> AsyncGenerator[bytes, None]:
-    too_large = TooLarge(
-        "file_too_large",
-        f"The request is over {max_bytes:,} bytes. Split the file, or raise "
-        "TICKDUR_MAX_UPLOAD_BYTES.",
-    )
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > max_bytes:
-        raise too_large
-    received = 0
-    try:
-        async for block in request.stream():
-            received += len(block)
-            if received > max_bytes:
-                raise too_large
-            yield block
-    except ClientDisconnect:
-        detail = "The connection closed before the whole file came. Send it again."
-        raise Invalid("incomplete_body", detail) from None

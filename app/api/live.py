@@ -6,7 +6,7 @@ import re
 import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal
 
 import polars as pl
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -14,11 +14,11 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from sqlalchemy.exc import OperationalError
 
 from app.analyses.duration.live.outlook import LiveRow
-from app.api.analyses import BoardDep, Reference
+from app.api.analyses import ModelName, Reference
+from app.api.dependencies import BoardDep, FollowerDep
 from app.api.paging import Page
 from app.api.window import parse_instant
 from app.errors import Invalid, TickdurError
-from app.jobs.live import Follower
 from app.store.faults import explain_fault
 
 router = APIRouter(prefix="/v1/analyses/{id}/live", tags=["Live"])
@@ -37,18 +37,11 @@ _EVENT = {
 _AS_TEXT = {"schema": {"type": "string"}}
 
 
-async def _follower(request: Request) -> Follower:
-    return cast(Follower, request.app.state.follower)
-
-
-FollowerDep = Annotated[Follower, Depends(_follower)]
-
-
 @dataclass(frozen=True)
 class _Question:
     id: Reference
     follower: FollowerDep
-    model: Annotated[str | None, Query(description="A fit's name. Default: the best.")] = None
+    model: ModelName = None
     within: Annotated[
         str, Query(description="Up to 20 spans in seconds, each giving a probability.")
     ] = "1,5,30"

@@ -7,10 +7,10 @@ from urllib.parse import unquote
 
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.access import is_guarded, route_path
+from app.api.body_blocks import body_blocks
 from app.api.errors import refusal
 from app.errors import Invalid, TickdurError, TooLarge
 
@@ -51,18 +51,9 @@ class Screening:
             f"The body is over {self._max_bytes:,} bytes. Send fewer values, upload the ticks as "
             "a file, or raise TICKDUR_MAX_JSON_BYTES.",
         )
-        declared = request.headers.get("content-length", "")
-        if declared.isdecimal() and float(declared) > self._max_bytes:
-            raise too_large
         received = bytearray()
-        try:
-            async for block in request.stream():
-                received += block
-                if len(received) > self._max_bytes:
-                    raise too_large
-        except ClientDisconnect:
-            detail = "The connection closed before the whole body came. Send it again."
-            raise Invalid("incomplete_body", detail) from None
+        async for block in body_blocks(request, self._max_bytes, too_large):
+            received += block
         body = bytes(received)
         await run_in_threadpool(_check_json, body)
         return {"type": "http.request", "body": body, "more_body": False}
