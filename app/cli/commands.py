@@ -187,7 +187,8 @@ def fit(
     reading: dict[str, str],
 ) -> None:
     """Fit models to ticks, prices, durations or returns, and print the estimates."""
-    from app.cli.fit import build_request, fit_files
+    from app.cli.fit import fit_files
+    from app.cli.fit_request import build_request
 
     with explained_errors():
         sample = {"sessions": sessions, "interval": interval}

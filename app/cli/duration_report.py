@@ -2,7 +2,8 @@
 
 from rich.table import Table
 
-from app.cli.report_cells import Document, cell, figure, new_table, of_fits
+from app.cli.documents import Document
+from app.cli.report_cells import cell, figure, new_table, of_fits
 
 
 def heading(request: Document, counts: Document) -> str:

@@ -1,71 +1,23 @@
 """`tickdur fit`: upload, analyse and print, here or on a running service."""
 
-import filecmp
 import gc
 import json
-import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from app.cli.hedge_sides import Side, sides_of
+from app.cli.documents import Document
+from app.cli.fit_uploads import upload_instrument, upload_side
+from app.cli.hedge_sides import sides_of
 from app.cli.report import print_report
+from app.cli.service import Service, ShowProgress
 from app.cli.terminal import note, printable
 from app.cli.value_files import read_values
 from app.errors import Invalid
-from app.shipped import shipped_folder
-
-Document = dict[str, Any]
-ShowProgress = Callable[[float, str], None]
-
-
-class Service(Protocol):
-    """Takes and gives the documents of the HTTP API."""
-
-    def upload(self, file: Path, options: Document) -> Document: ...
-
-    def analyse(self, request: Document, progress: ShowProgress) -> Document: ...
-
-
-def build_request(
-    file: Path | None,
-    kind: str | None,
-    instrument: str | None,
-    sample: dict[str, str | None],
-    models: list[str],
-    bayes: bool,
-) -> Document:
-    request = json_object(file.read_bytes(), str(file)) if file else {}
-    if instrument is not None:
-        request["instrument"] = instrument
-    if kind is not None:
-        request["kind"] = kind
-    given: Document = {name: value for name, value in sample.items() if value is not None}
-    if request.get("kind") == "hedge" and (instrument is not None or given):
-        raise Invalid(
-            "invalid_request",
-            "A hedge uses the daily prices of --spot and --futures: leave out --instrument, "
-            "--interval and --sessions.",
-        )
-    if "interval" in given and request.get("kind", "duration") == "duration":
-        raise Invalid("invalid_request", "--interval is that of returns: add --kind volatility.")
-    if ":" in given.get("sessions", ""):
-        given["sessions"] = [part.strip() for part in given["sessions"].split(",")]
-    # Anything but an object is refused with the rest of the request.
-    if given and isinstance(request.get("sample", {}), dict):
-        request["sample"] = request.get("sample", {}) | given
-    if models:
-        request["models"] = [
-            json_object(model, "--model") if model.startswith("{") else model for model in models
-        ]
-    if bayes:
-        request["method"] = "bayes"
-    return request
 
 
 def fit_files(
@@ -76,9 +28,9 @@ def fit_files(
     with _progress_bar() as progress, _open_service(url) as service:
         progress(0, "reading the files")
         if sides:
-            source = {name: _upload_side(service, side, options) for name, side in sides.items()}
+            source = {name: upload_side(service, side, options) for name, side in sides.items()}
         elif values is None:
-            source = {"instrument": _upload(service, files, request, options)}
+            source = {"instrument": upload_instrument(service, files, request, options)}
         else:
             source = {"values": values}
         analysis = service.analyse(request | source, progress)
@@ -130,77 +82,6 @@ def _open_service(url: str | None) -> AbstractContextManager[Service]:
     gc.freeze()
     gc.enable()
     return throwaway_service()
-
-
-def _upload(service: Service, files: list[Path], request: Document, options: Document) -> Any:
-    """Stores the files, and gives the instrument to fit."""
-    wanted = request.get("instrument")
-    if wanted is not None:
-        # Read without a name, a file shows whether `wanted` is one of its own instruments.
-        previews = (service.upload(file, options | {"dry_run": True}) for file in files)
-        named = [_ticks_by_instrument(preview) for preview in previews]
-        if not all(wanted in names or _has_product(names, wanted) for names in named):
-            options = options | {"instrument": wanted}
-    contents = []
-    for file in files:
-        report = service.upload(file, options | {"simulated": is_example(file)})
-        contents.append(_ticks_by_instrument(report))
-        for warning in report["warnings"]:
-            note(f"Warning: {file.name}: {warning}")
-    ticks = sum(contents, Counter[str]())
-    if wanted in list(ticks) or _has_product(ticks, wanted):
-        return wanted
-    names = ", ".join(name for name, _ in ticks.most_common())
-    busiest = max(ticks, key=ticks.__getitem__)
-    product = re.sub(r"-\d{6}$", "", busiest)
-    if request.get("kind") == "volatility" and sum(_has_product([n], product) for n in ticks) > 1:
-        note(f"Fitting the continuous series of {product}. --instrument picks another.")
-        return product
-    if not all(busiest in content for content in contents):
-        raise Invalid(
-            "several_instruments",
-            f"The files hold different instruments ({names}). Give --instrument NAME to read "
-            "them as one, or fit them one at a time.",
-        )
-    if len(ticks) > 1:
-        note(f"Fitting {busiest}, the most traded of {names}. --instrument picks another.")
-    return busiest
-
-
-def _upload_side(service: Service, side: Side, options: Document) -> Any:
-    if side.file is None:
-        return side.name
-    if side.name is None:
-        preview = service.upload(side.file, options | {"dry_run": True})
-        if len(names := _ticks_by_instrument(preview)) > 1:
-            raise Invalid(
-                "several_instruments",
-                f"{side.file.name} holds {', '.join(names)}. Pick one with --{side.role} NAME.",
-            )
-    return _upload(service, [side.file], {"instrument": side.name}, options)
-
-
-def _has_product(names: Iterable[str], product: Any) -> bool:
-    return any(re.fullmatch(rf"{re.escape(str(product))}-\d{{6}}", name) for name in names)
-
-
-def is_example(file: Path) -> bool:
-    examples = shipped_folder("examples").glob("*_simulated.csv")
-    return any(filecmp.cmp(file, example, shallow=False) for example in examples)
-
-
-def _ticks_by_instrument(report: Document) -> Counter[str]:
-    return Counter({each["id"]: each["rows"] for each in report["instruments"]})
-
-
-def json_object(text: str | bytes, source: str) -> Document:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise Invalid("invalid_json", f"{source} is not valid JSON: {error}.") from error
-    if not isinstance(document, dict):
-        raise Invalid("invalid_json", f"{source} must hold a JSON object, as in {{…}}.")
-    return document
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The service without a server: the routes' own functions, on a database that is thrown away."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.analyses.kinds import AnalysisRequest, parse_request
+from app.cli.service import ShowProgress
 from app.econometrics.memory import keep_freed_memory
 from app.econometrics.threads import set_threads
 from app.errors import Invalid
@@ -34,9 +35,7 @@ class InProcessService:
         report = store_upload(self.board.database, self.settings, file, chosen).report
         return report.model_dump(mode="json")
 
-    def analyse(
-        self, request: dict[str, Any], progress: Callable[[float, str], None]
-    ) -> dict[str, Any]:
+    def analyse(self, request: dict[str, Any], progress: ShowProgress) -> dict[str, Any]:
         analysis = submit(self.board, self.settings, _parse(request))
         job = claim(self.board, analysis.id, "command", lease_seconds=0)  # nothing sweeps here
         assert job is not None

@@ -1,7 +1,7 @@
 """A running service, reached over HTTP."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import httpx
 
+from app.cli.service import ShowProgress
 from app.errors import Invalid, TickdurError, TooLarge, Unavailable
 
 _REFRESH_SECONDS = 0.5
@@ -56,9 +57,7 @@ class RemoteService:
         response = self.client.get(f"/v1/{collection}/{quote(name, safe='', errors='replace')}")
         return None if response.status_code == 404 else _document(response, field)[field]
 
-    def analyse(
-        self, request: dict[str, Any], progress: Callable[[float, str], None]
-    ) -> dict[str, Any]:
+    def analyse(self, request: dict[str, Any], progress: ShowProgress) -> dict[str, Any]:
         analysis = _document(self.client.post("/v1/analyses", json=request))
         path = f"/v1/analyses/{analysis['id']}"
         try:

@@ -4,7 +4,8 @@ from rich.console import Console
 from rich.table import Table
 
 from app.cli import duration_report, hedge_report, volatility_report
-from app.cli.report_cells import Document, cell, figure, new_table
+from app.cli.documents import Document
+from app.cli.report_cells import cell, figure, new_table
 
 _KINDS = {"duration": duration_report, "volatility": volatility_report, "hedge": hedge_report}
 _ML_COLUMNS = {

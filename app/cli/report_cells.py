@@ -1,14 +1,11 @@
 """The tables and cells that reports are made of."""
 
-from typing import Any
-
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from app.cli.documents import Document
 from app.cli.terminal import printable
-
-Document = dict[str, Any]
 
 
 def of_fits(result: Document, part: str) -> list[tuple[str, Document]]:

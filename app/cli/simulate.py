@@ -16,7 +16,7 @@ from app.analyses.duration.models import PRESETS, Model, expand_preset
 from app.analyses.duration.request import DurationRequest
 from app.analyses.duration.result import DurationResult
 from app.analyses.duration.simulate import Scenario, SimulatedSession, simulate_sessions
-from app.cli.fit import json_object
+from app.cli.documents import json_object
 from app.cli.remote import remote_service
 from app.cli.terminal import note
 from app.errors import Invalid

@@ -7,8 +7,9 @@ from typing import Any
 
 import httpx
 
+from app.cli.documents import Document
 from app.cli.feed import Feed
-from app.cli.fit import Document, is_example
+from app.cli.fit_uploads import is_example
 from app.cli.reading_options import READING_OPTIONS
 from app.cli.remote import RemoteService, ServiceAway, remote_service
 from app.cli.terminal import note, printable

@@ -2,7 +2,8 @@
 
 from rich.table import Table
 
-from app.cli.report_cells import Document, cell, figure, new_table, of_fits
+from app.cli.documents import Document
+from app.cli.report_cells import cell, figure, new_table, of_fits
 
 _MOMENTS = {"mean": "Mean", "sd": "SD", "skewness": "Skewness", "kurtosis": "Kurtosis"}
 _LJUNG_BOX = {"ljung_box": "Ljung-Box", "ljung_box_squared": "On squares"}
