@@ -23,6 +23,9 @@ from app.errors import Invalid
 def fit_files(
     files: list[Path], request: Document, options: Document, url: str | None, as_json: bool
 ) -> None:
+    for file in files:
+        if not file.is_file():  # it is read more than once
+            raise Invalid("not_a_file", f"{file} is a pipe or a device. Save it as a file first.")
     sides = sides_of(files, request)
     values = None if sides else _ready_made(files, request, options)
     with _progress_bar() as progress, _open_service(url) as service:

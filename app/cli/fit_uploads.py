@@ -21,6 +21,8 @@ def upload_instrument(
     """Stores the files, and gives the instrument to fit."""
     wanted = request.get("instrument")
     if wanted is not None:
+        if not isinstance(wanted, str):
+            raise Invalid("invalid_request", f"An instrument's name is text, not {wanted!r:.60}.")
         # Read without a name, a file shows whether `wanted` is one of its own instruments.
         previews = (service.upload(file, options | {"dry_run": True}) for file in files)
         named = [_ticks_by_instrument(preview) for preview in previews]
@@ -33,7 +35,7 @@ def upload_instrument(
         for warning in report["warnings"]:
             note(f"Warning: {file.name}: {warning}")
     ticks = sum(contents, Counter[str]())
-    if wanted in list(ticks) or _has_product(ticks, wanted):
+    if wanted in ticks or _has_product(ticks, wanted):
         return wanted
     names = ", ".join(name for name, _ in ticks.most_common())
     busiest = max(ticks, key=ticks.__getitem__)

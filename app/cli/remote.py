@@ -1,9 +1,11 @@
 """A running service, reached over HTTP."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -15,6 +17,7 @@ from app.errors import Invalid, TickdurError, TooLarge, Unavailable
 
 _REFRESH_SECONDS = 0.5
 _PAGE = 100_000
+_BLOCK = 2**16
 _PASSING = {408, 429, 502, 503, 504}
 
 
@@ -32,7 +35,9 @@ class RemoteService:
     def store(self, file: Path, options: dict[str, Any]) -> tuple[dict[str, Any], bool]:
         """The report, and whether this call stored the rows."""
         with file.open("rb") as content:
-            response = self._post(content, options | {"filename": file.name})
+            # httpx declares a file's size beforehand, which for a pipe is 0.
+            body = content if file.is_file() else iter(partial(content.read, _BLOCK), b"")
+            response = self._post(body, options | {"filename": file.name})
         return _document(response), response.status_code == 201
 
     def send_batch(
@@ -58,7 +63,9 @@ class RemoteService:
         return None if response.status_code == 404 else _document(response, field)[field]
 
     def analyse(self, request: dict[str, Any], progress: ShowProgress) -> dict[str, Any]:
-        analysis = _document(self.client.post("/v1/analyses", json=request))
+        # Not `json=`, which raises on a NaN. The service's refusal names the field.
+        body, headers = json.dumps(request), {"Content-Type": "application/json"}
+        analysis = _document(self.client.post("/v1/analyses", content=body, headers=headers))
         path = f"/v1/analyses/{analysis['id']}"
         try:
             while analysis["status"] in ("queued", "running"):

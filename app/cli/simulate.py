@@ -83,7 +83,7 @@ def _scenario(source: Source) -> Scenario:
 
 
 def _succeeded(analysis: dict[str, Any]) -> tuple[DurationRequest, DurationResult]:
-    if not analysis.get("result") or not analysis.get("request"):
+    if not isinstance(analysis.get("result"), dict) or not analysis.get("request"):
         raise Invalid(
             "no_result",
             "That is no finished analysis. Give one that succeeded, as `tickdur fit --json` "

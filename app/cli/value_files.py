@@ -13,8 +13,6 @@ _PEEK = 4096  # bytes
 
 def read_values(file: Path, noun: str) -> list[float] | None:
     """None if the file is anything else, and so is to be read as ticks."""
-    if not file.is_file():  # a look into a pipe would eat its start
-        return None
     with file.open("rb") as stream:
         start = stream.read(_PEEK)
     encoding = "utf-16" if start[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"

@@ -81,11 +81,12 @@ def start_server(tmp_path):
 
 @pytest.fixture
 def tickdur(tmp_path):
-    def tickdur(*arguments, env=None):
+    def tickdur(*arguments, env=None, piped=None):
         return subprocess.run(
             [COMMAND, *map(str, arguments)],
             cwd=tmp_path,
             env=environment(env),
+            input=piped,
             capture_output=True,
             text=True,
             timeout=600,

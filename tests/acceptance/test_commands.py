@@ -67,6 +67,30 @@ def test_a_mistake_gets_one_line_that_names_it(tickdur, tick_file, options, caus
     assert "\x1b" not in run.stderr
 
 
+@pytest.mark.parametrize(
+    ("arguments", "given", "cause"),
+    [
+        ("fit tin.csv --request given", '{"instrument": ["tin"]}', "instrument"),
+        ("fit tin.csv --request given --url URL", '{"seed": NaN}', "seed"),
+        ("simulate --fit given", '{"request": 1, "result": 1}', "no finished analysis"),
+        ("fit /dev/stdin", "", "pipe"),
+    ],
+)
+def test_unusable_input_is_explained(tickdur, tick_file, service, arguments, given, cause):
+    tick_file.with_name("given").write_text(given)
+    words = arguments.replace("URL", str(service.base_url)).split()
+    run = tickdur(*words, piped=clustered_ticks())
+    assert (run.returncode, "Traceback" in run.stderr) == (1, False)
+    assert cause in run.stderr.splitlines()[-1]
+
+
+def test_upload_takes_all_that_comes_through_a_pipe(tickdur, service):
+    command = ["upload", "/dev/stdin", "--instrument", "piped", "--url", service.base_url]
+    run = tickdur(*command, piped=clustered_ticks(5000))
+    assert run.returncode == 0, run.stderr
+    assert service.get("/v1/instruments/piped").json()["rows"] == 5000
+
+
 def test_serve_explains_a_port_in_use(tickdur):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         run = tickdur("serve", "--port", taken.getsockname()[1])
