@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 
+from app.analyses.duration import design
+from app.analyses.duration.adjusted import from_values
+from app.analyses.duration.models import Model
 from app.econometrics.duration.forms import FORMS
 from app.econometrics.duration.likelihood import DurationLikelihood
 from app.econometrics.duration.model import Observations, Structure, starting_values
-from app.econometrics.duration.starts import default_starts
+from app.econometrics.duration.starts import default_starts, grid_starts
+from app.econometrics.inference.ascent import climb
 from app.econometrics.inference.maximum import maximise
 from tests import plain_durations
 
@@ -83,3 +87,17 @@ def test_a_linear_form_is_inadmissible_where_psi_is_not_positive():
 def test_a_recursion_that_never_forgets_its_start_is_told(form, alpha, beta, expected):
     likelihood, _ = simulated(form, 600)
     assert likelihood.invertible(np.array([-alpha, alpha, beta, 0.0] * 2)) is expected
+
+
+@pytest.mark.parametrize("seed", [21, *range(12)])
+def test_the_order_of_the_starts_changes_no_climb(seed):
+    """Without clustering the likelihood has many hills, and climbers meet on the way."""
+    rng = np.random.default_rng(seed)
+    rng.standard_t(2.5, 100)
+    frame = from_values((np.round(rng.standard_normal(100) / 2) ** 2 + 0.01).tolist()).frame
+    likelihood = design.lay_out(Model(form="log_acd"), frame, None)
+    starts = grid_starts(likelihood)
+    forwards, backwards = (
+        [summit.value for summit in climb(likelihood, each)] for each in (starts, starts[::-1])
+    )
+    assert forwards == backwards

@@ -7,7 +7,7 @@ tiny: NumPy's calls took longer than the pass over the sample between them.
 from app.econometrics.arrays import Floats, Integers
 from app.econometrics.compiled.kernel import Kernel
 
-GOING, ARRIVED, JOINED = range(3)
+GOING, ARRIVED, JOINED, _JOINING = range(4)
 
 _SAME_HILL = 1.0  # squared standard errors between two climbers that need not both go on
 _LEAST_PIVOT = 1e-12  # of a matrix with a unit diagonal
@@ -74,7 +74,11 @@ def _propose(
                     for j in range(i + 1):
                         apart += (1 + (j < i)) * step[i] * information[other, i, j] * step[j]
                 if apart < _SAME_HILL:
-                    status[m] = JOINED
+                    status[m] = _JOINING
+    # Only now, so that the order of the climbers does not decide who may still be joined.
+    for m in range(count):
+        if status[m] == _JOINING:
+            status[m] = JOINED
 
 
 def _take(
