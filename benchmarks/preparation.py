@@ -13,8 +13,8 @@ from app.analyses.duration.adjusted import from_ticks
 from app.analyses.kinds import parse_request
 from app.analyses.selection import choose_instrument, select_ticks
 from app.econometrics.supersmoother import supersmooth
-from app.uploads.intake import parse_upload
 from app.uploads.options import UploadOptions
+from app.uploads.parsing import parse_upload
 from app.uploads.publishing import publish
 from benchmarks.bench import EQUITY
 

@@ -34,17 +34,21 @@ def upload_files(
     if stream is not None and len(files) > 1:
         raise Invalid("invalid_options", "A --stream names one file. Give one, or leave it out.")
     with remote_service(url, _BATCH_TIMEOUT_SECONDS) as service:
-        feeds = [Feed(service, file, options, stream) for file in files]
+        feeds = [Feed(service, file, _marked(file, options), stream) for file in files]
         if interval is None:
             return _catch_up(feeds[0])
         _follow(feeds, interval)
     return False
 
 
+def _marked(file: Path, options: Document) -> Document:
+    """A followed file need not exist yet."""
+    return options | {"simulated": True} if file.is_file() and is_example(file) else options
+
+
 def _upload_whole(service: RemoteService, file: Path, options: Document) -> bool:
     try:
-        marked = {"simulated": True} if is_example(file) else {}
-        report, is_new = service.store(file, options | marked)
+        report, is_new = service.store(file, _marked(file, options))
     except (TickdurError, OSError) as error:
         _refuse(file, error)
         return False

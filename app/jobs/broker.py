@@ -1,6 +1,7 @@
 """Tells workers on other machines of queued jobs. A message may be lost or doubled without harm."""
 
 import logging
+import os
 import ssl
 import threading
 from collections import deque
@@ -45,11 +46,11 @@ class Broker:
                 "and its workers. Without a broker, `tickdur serve` runs analyses itself.",
             ) from None
         self._key = settings.broker_prefix + QUEUE
-        self.celery = Celery("tickdur", set_as_current=False)
+        # These belong to some other application, and Celery would put them before our settings.
+        for name in [name for name in os.environ if name.startswith("CELERY_")]:
+            del os.environ[name]
+        self.celery = Celery("tickdur", broker=url, set_as_current=False)
         self.celery.conf.update(
-            # Not `broker_url`, which another application's CELERY_BROKER_URL would override.
-            broker_read_url=url,
-            broker_write_url=url,
             # Left alone, kombu accepts any certificate. A URL's own `ssl_*` options replace this.
             broker_use_ssl={"ssl_cert_reqs": ssl.CERT_REQUIRED} if scheme == "rediss" else False,
             # The visibility timeout stays an hour: a message that comes again only wakes a worker.

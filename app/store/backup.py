@@ -128,6 +128,8 @@ def _upgraded(path: Path, spool_dir: Path | None) -> Iterator[Connection]:
         with _opened(path, "ro") as backup:
             yield backup
         return
+    if spool_dir:
+        spool_dir.mkdir(parents=True, exist_ok=True)
     with (
         TemporaryDirectory(prefix="tickdur-restore-", dir=spool_dir) as folder,
         _opened(shutil.copyfile(path, Path(folder) / "backup"), "rw") as copy,

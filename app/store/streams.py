@@ -8,7 +8,8 @@ from typing import Any
 from sqlalchemy import Connection, delete, insert, select, update
 
 from app.errors import NotFound
-from app.store.tables.market_data import batches, streams
+from app.store.instants import to_nanoseconds
+from app.store.tables.market_data import batches, streams, uploads
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,21 @@ def withdraw_batch(connection: Connection, upload_id: str) -> None:
     stored = select(batches.c.next_offset).where(its, batches.c.upload_id.is_not(None))
     if end := connection.scalar(stored.order_by(batches.c.next_offset.desc()).limit(1)):
         connection.execute(delete(batches).where(its, batches.c.next_offset > end))
+        named = streams.c.name == name
+        connection.execute(update(streams).where(named).values(reached=_reached(connection, name)))
     else:
         end_stream(connection, name)
+
+
+def _reached(connection: Connection, name: str) -> dict[str, int]:
+    """Each instrument's newest stamp in the stream's stored batches, by their reports."""
+    reached: dict[str, int] = {}
+    reports = select(uploads.c.report).join(batches, batches.c.upload_id == uploads.c.id)
+    for report in connection.scalars(reports.where(batches.c.stream == name)):
+        for each in report["instruments"]:
+            last = to_nanoseconds(datetime.fromisoformat(each["last"])) + 999  # a report has µs
+            reached[each["id"]] = max(last, reached.get(each["id"], last))
+    return reached
 
 
 def end_stream(connection: Connection, name: str) -> None:

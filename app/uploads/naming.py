@@ -49,10 +49,10 @@ def name_runs(runs: Mapping[Contract, TickRun], name: str | None) -> list[NamedR
         if product and contract.is_option:
             product += "-options"
         named.append(NamedRun(id, product or None, run))
-    [(commonest, count)] = Counter(each.id for each in named).most_common(1)
-    if count > 1:
-        detail = f"Several of the file's symbols would be stored as {commonest!r}. Rename them."
-        raise Invalid("ambiguous_symbols", detail)
+    for id, count in Counter(each.id for each in named).items():
+        if count > 1:
+            detail = f"Several of the file's symbols would be stored as {id!r}. Rename them."
+            raise Invalid("ambiguous_symbols", detail)
     return sorted(named, key=lambda each: each.id)
 
 

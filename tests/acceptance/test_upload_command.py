@@ -13,6 +13,7 @@ from uuid import uuid4
 import pytest
 
 from app.cli.feed import default_stream
+from app.shipped import shipped_folder
 from tests.acceptance.conftest import COMMAND, environment
 from tests.servers import free_port
 from tests.waiting import eventually
@@ -231,3 +232,13 @@ def test_a_wrong_option_shows_before_the_file_exists(service, follow):
     follower = follow(service.base_url, "--timezone", "Mars/Olympus")
     follower.says("not a time zone")
     assert follower.wait(60) == 1
+
+
+def test_the_shipped_example_is_marked_simulated_as_a_stream_too(service, tickdur, name):
+    example = shipped_folder("examples") / "tocom_gold_simulated.csv"
+    run = tickdur(
+        "upload", example, "--url", service.base_url, "--instrument", name, "--stream", name
+    )
+    assert run.returncode == 0, run.stderr
+    [row] = [row for row in service.get("/v1/instruments").json() if row["id"] == name]
+    assert row["simulated"]

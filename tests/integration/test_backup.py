@@ -92,12 +92,12 @@ def test_writes_during_a_backup_go_ahead_and_stay_out_of_it(
     assert contents(target) == before != contents(database)
 
 
-def test_a_backup_of_an_earlier_schema_is_upgraded(settings, file, target):
+def test_a_backup_of_an_earlier_schema_is_upgraded(settings, file, target, tmp_path):
     with closing(Database(settings.resolved_database_url)) as old:
         migrate(old, "0001")
         fill(old, "0001")
         back_up(old, file)
-        restore(target, file)
+        restore(target, file, tmp_path / "not yet" / "spool")
         require_current_schema(target)
         restored = contents(target)
         for name, rows in contents(old).items():

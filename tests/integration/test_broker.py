@@ -16,7 +16,8 @@ def test_the_broker_of_another_celery_application_gets_no_message(tmp_path, monk
     with own_redis(tmp_path / "ours") as ours, own_redis(tmp_path / "theirs") as theirs:
         from redis import Redis
 
-        monkeypatch.setenv("CELERY_BROKER_URL", theirs.url)
+        for name in ("BROKER_URL", "BROKER_READ_URL", "BROKER_WRITE_URL", "RESULT_BACKEND"):
+            monkeypatch.setenv(f"CELERY_{name}", theirs.url)
         with closing(Broker(Settings(broker_url=ours.url))) as broker:
             broker.publish(["id"])
             assert broker.depth() == 1

@@ -108,6 +108,42 @@ def test_a_late_tick_does_not_clash_with_its_own_stream(client, on_overlap):
     assert ticks_of(client) == [(0, 1), (0, 9), (1, 2)]
 
 
+@pytest.mark.parametrize("options", [{}, {"instrument": None}])
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("2024-03-01 09:00:01,5,0\n", "zero_volume"),
+        (",5,1\n", "unreadable_time"),
+        (HEADER, "repeated_header"),
+    ],
+)
+def test_a_batch_with_nothing_to_keep_is_counted_and_passed(client, row, reason, options):
+    def post(content, offset):
+        place = {"instrument": "x", "filename": "x.csv", "stream": "s", "offset": offset} | options
+        given = {name: value for name, value in place.items() if value is not None}
+        return client.post("/v1/uploads", content=content, params=given | {"on_error": "skip"})
+
+    post(FIRST, 0)
+    report = post(row, len(FIRST)).json()
+    assert (report["rows_stored"], report["next_offset"]) == (0, len(FIRST + row))
+    assert [(each["reason"], each["count"]) for each in report["skipped"]] == [(reason, 1)]
+    assert post(SECOND, len(FIRST + row)).status_code == 201
+    assert ticks_of(client) == BOTH
+    assert client.get("/v1/uploads").status_code == 200
+
+
+def test_a_deleted_batch_sent_again_clashes_with_what_took_its_place(client):
+    later = lines((1, 7), (5, 3), (6, 4))
+    batch(client, FIRST, 0)
+    for _ in range(2):  # its own stream's earlier ticks are no clash
+        answer = batch(client, later, len(FIRST))
+        assert answer.status_code == 201
+        client.delete(answer.headers["location"])
+    assert send(client, HEADER + lines((5, 3), (6, 4))).status_code == 201
+    assert batch(client, later, len(FIRST)).json().get("code") == "overlap"
+    assert ticks_of(client) == [(0, 1), (1, 2), (5, 3), (6, 4)]
+
+
 def test_rows_and_offset_commit_together(client, monkeypatch):
     def fail(*arguments):
         advance(*arguments)
