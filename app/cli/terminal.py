@@ -46,7 +46,10 @@ def _explain(error: Exception) -> str | None:
             cause = " ".join(str(error.orig).split())
             return f"The database failed: {cause}. Check TICKDUR_DATABASE_URL or TICKDUR_DATA_DIR."
         case ValidationError():
-            faults = [(".".join(map(str, each["loc"])), each["msg"]) for each in error.errors()]
+            faults = [
+                (".".join(map(str, each["loc"])), each["msg"].removeprefix("Value error, "))
+                for each in error.errors()
+            ]
             if error.title == "Settings":
                 faults = [(f"TICKDUR_{name.upper()}", message) for name, message in faults]
             return "; ".join(f"{name}: {message}" if name else message for name, message in faults)

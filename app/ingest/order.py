@@ -94,7 +94,7 @@ class TickRun:
                 against, along = along, against
             if not fixed and against > 3 * along + 2:
                 day.backwards, against = not newest_first, along
-            self.reversed |= day.backwards
+            self.reversed |= day.backwards and self.rows > 1
             self.sorted |= against > 0
 
     def absorb(self, other: "TickRun") -> None:

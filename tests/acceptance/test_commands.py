@@ -117,3 +117,8 @@ def test_fit_takes_a_product_name_and_the_options_of_an_upload(tickdur, tmp_path
     (tmp_path / "bare.csv").write_text("".join(f"{p},{t:%T}\n" for t, p, _ in rows))
     done = tickdur("fit", "bare.csv", "--columns", "price,time", "--date", "2020-02-03", "--json")
     assert json.loads(done.stdout)["request"]["sample"]["from"] == "2020-02-03"
+
+
+def test_a_bad_reading_option_is_explained_in_our_own_words(tickdur, tick_file):
+    run = tickdur("fit", tick_file, "--timezone", "Mars/Base")
+    assert run.stderr.startswith("Error: timezone: 'Mars/Base' is not a time zone")

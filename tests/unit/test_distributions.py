@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 from app.econometrics.duration.distributions import DISTRIBUTIONS
 from app.econometrics.duration.errors import Errors
@@ -105,9 +106,11 @@ def test_a_step_far_out_in_either_tail_keeps_its_digits(name, shape):
     assert errors.log_scores(*durations([2], 1e18), np.array(shape)) == pytest.approx(np.log(1e-18))
 
 
-@pytest.mark.parametrize(("name", "shape"), [case for case in CASES if case[1] != (1.44, 0.87)])
+@pytest.mark.parametrize(("name", "shape"), CASES)
 def test_the_mean_of_a_rounded_up_wait_is_the_sum_of_its_survivals(name, shape):
     m, law = np.array([0.03, 0.4, 1.0, 7.7, 61.0]), scipy_law(name, shape)
-    sums = [law.sf(np.arange(200_000) / each).sum() for each in m]
+    # A heavy tail still counts beyond the last term, where the sum is as good as an integral.
+    tails = [quad(lambda u: law.sf(np.exp(u)) * np.exp(u), np.log(199_999.5 / s), 60)[0] for s in m]
+    sums = [law.sf(np.arange(200_000) / each).sum() for each in m] + m * tails
     found = expected_steps(DISTRIBUTIONS[name], np.array(shape), m)
     np.testing.assert_allclose(found, sums, rtol=2e-5)

@@ -158,3 +158,10 @@ def test_ticks_come_back_in_traded_order_wherever_the_batches_fall(
         reading = read_file(line_end.join(separator.join(map(str, row)) for row in rows))
     assert ticks_of(reading) == ticks
     assert reading.rows_read == len(ticks)
+
+
+@pytest.mark.parametrize(("prices", "warned"), [([100], False), ([100, 101], True)])
+def test_a_single_row_is_not_said_to_be_reversed(read_file, prices, warned):
+    rows = "".join(f"2024-03-01 09:00:01,{price},1\n" for price in prices)
+    reading = read_file("時刻,約定値,出来高\n" + rows)
+    assert any("reversed" in warning for warning in reading.warnings) == warned
