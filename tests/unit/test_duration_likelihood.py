@@ -49,6 +49,23 @@ def test_every_path_gives_the_plain_loops_likelihood(form):
     np.testing.assert_allclose([likelihood.scores(t)[0] for t in thetas], expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize("form", ["acd", "log_acd", "log_acd1", "log_acd2"])
+def test_the_loop_for_three_parameters_gives_what_the_general_one_does(form, monkeypatch):
+    _, data = simulated("acd", 603)
+    given = starting_values(np.arange(603) % 250 == 0, 1, data.x.mean())
+    data = Observations(data.x, given, data.scored, 0 * data.regime, np.empty((603, 0)))
+    likelihood = DurationLikelihood(Structure(FORMS[form]), data)
+    thetas, found, kernels = grid_starts(likelihood), [], []
+    for size in (3, None):
+        monkeypatch.setattr("app.econometrics.duration.model.PLAIN_SIZE", size)
+        found.append([*vars(likelihood.slopes(thetas)).values(), *likelihood.scores(thetas[3])])
+        kernels += likelihood.kernels()
+    assert len(set(kernels)) == 4
+    for fused, general in zip(*found, strict=True):
+        assert np.isfinite(general).all()
+        np.testing.assert_allclose(fused, general, rtol=1e-11, atol=1e-11)
+
+
 @pytest.mark.parametrize("form", TRUTH)
 def test_scores_agree_with_numerical_derivatives(form):
     likelihood, _ = simulated(form, 600)
