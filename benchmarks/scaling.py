@@ -40,11 +40,11 @@ keep_freed_memory()  # as in a worker
 if sys.argv[1:]:
     analyse(sys.argv[1], "2000")
     at_rest = peak_mib()
-    print(median(analyse(*sys.argv[1:]) for _ in range(5)), peak_mib() - at_rest)
+    print(median(analyse(*sys.argv[1:]) for _ in range(3)), peak_mib() - at_rest)
     sys.exit()
 
 with laboratory() as lab:
-    rng, last = np.random.default_rng(0), None
+    rng = np.random.default_rng(0)
     for size in (2000, *SIZES):
         waits = (
             3
@@ -57,25 +57,21 @@ with laboratory() as lab:
         }
         pl.DataFrame(ticks).write_csv(lab.folder / "ticks.csv")
         lab.upload_file(lab.folder / "ticks.csv", instrument=str(size))
-    for size in SIZES:
-        command = [
-            sys.executable,
-            "-m",
-            __spec__.name,
-            lab.settings.resolved_database_url,
-            str(size),
-        ]
-        seconds, mib = map(float, subprocess.check_output(command).split())
-        growth = (
-            f": {seconds / last[0]:.1f} x the time (at most 12), {mib / last[1]:.1f} x the memory"
-            if last
-            else ""
-        )
-        print(
-            f"{size:,} durations, {seconds:.2f} s and {mib:,.0f} MiB more than at rest{growth}",
-            flush=True,
-        )
-        last = seconds, mib
+    command = [sys.executable, "-m", __spec__.name, lab.settings.resolved_database_url]
+    # The sizes take turns, so that a change in the machine's speed meets them all.
+    rounds = [
+        [subprocess.check_output([*command, str(n)]).split() for n in SIZES] for _ in range(5)
+    ]
+seconds, mib = np.array(rounds, dtype=float).T
+for at, size in enumerate(SIZES):
+    line = (
+        f"{size:,} durations, {median(seconds[at]):.2f} s and {median(mib[at]):,.0f} MiB above rest"
+    )
+    if at:
+        growth = seconds[at] / seconds[at - 1]
+        line += f": {median(growth):.1f} x the time ({min(growth):.1f} to {max(growth):.1f}; "
+        line += f"at most 12), {median(mib[at] / mib[at - 1]):.1f} x the memory"
+    print(line)
 
 # The machine's own growth, as arrays leave the processor's cache.
 for title, work in (("A product of arrays", lambda x: x * x), ("A sort", np.sort)):

@@ -30,11 +30,14 @@ def test_ljung_box_is_that_of_statsmodels_for_a_normal_series(rng, scale):
 
 
 @pytest.mark.parametrize("block", [1, 7, 40])
-def test_lagged_products_run_across_their_blocks(rng, monkeypatch, block):
+def test_sums_run_across_their_blocks(rng, monkeypatch, block):
     monkeypatch.setattr(portmanteau, "_BLOCK", block)
     series = rng.exponential(size=100)
     found = portmanteau.correlations(portmanteau.standardised(series), 15)
     np.testing.assert_allclose(found, acf(series, nlags=15)[1:])
+    scores = rng.normal(size=(3, 100))
+    fitting = portmanteau.fitting_of(scores[:2] / series, series, scores[2:])
+    np.testing.assert_allclose(fitting.covariance, np.linalg.inv(scores @ scores.T)[:2, :2])
 
 
 @pytest.mark.parametrize("series", [np.zeros(50), np.full(50, 0.1), np.r_[np.ones(49), np.inf]])

@@ -23,9 +23,12 @@ class Fitting:
 
 def fitting_of(jacobian: Floats, slope: Floats, shape_scores: Floats) -> Fitting:
     """The covariance is from the outer product of all the scores, the shape's among them."""
-    scores = np.vstack([jacobian * slope, shape_scores])
-    size = len(jacobian)
-    return Fitting(jacobian, slope, generalised_inverse(scores @ scores.T)[:size, :size])
+    size, gram = len(jacobian), np.zeros((len(jacobian) + len(shape_scores),) * 2)
+    for first in range(0, len(slope), _BLOCK):  # all at once, these would be a study's peak memory
+        some = slice(first, first + _BLOCK)
+        scores = np.vstack([jacobian[:, some] * slope[some], shape_scores[:, some]])
+        gram += scores @ scores.T
+    return Fitting(jacobian, slope, generalised_inverse(gram)[:size, :size])
 
 
 def generalised_inverse(gram: Floats) -> Floats:
