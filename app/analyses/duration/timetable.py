@@ -20,9 +20,8 @@ def coming_sittings(frame: pl.DataFrame, pending: pl.DataFrame) -> list[tuple[st
     """(session, a day of that weekday) through the sample's week, from the pending sitting on."""
     stamp = pl.col("time").to_physical() / SECOND
     shared = (pl.col("session").cast(pl.String), "day", "clock")
-    frame = frame.filter(
-        pl.col("stretch").ne_missing(pl.col("stretch").shift(-1))
-    )  # each one's last
+    sitting = pl.col("day", "session")
+    frame = frame.filter(pl.any_horizontal(sitting.ne_missing(sitting.shift(-1))))  # its last row
     starts = pl.concat(
         [
             frame.select(*shared, start=stamp - pl.col("seconds")),
