@@ -24,7 +24,7 @@ from app.store import analyses
 from app.store.database import Database
 from app.store.instants import from_nanoseconds
 from app.store.instruments import revision_of
-from app.store.ticks import scan_ticks
+from app.store.ticks import read_ticks
 
 _REMEMBERED = 256
 
@@ -139,5 +139,4 @@ def _refuse_too_early(followed: _Followed, as_of: int | None) -> None:
 
 
 def _ticks_after(connection: Connection, followed: _Followed, end: int | None) -> pl.DataFrame:
-    blocks = scan_ticks(connection, followed.tracker.instrument, followed.checkpoint.start, end)
-    return pl.concat(blocks, rechunk=True)
+    return read_ticks(connection, followed.tracker.instrument, followed.checkpoint.start, end)

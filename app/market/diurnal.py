@@ -9,7 +9,7 @@ import polars as pl
 from app.econometrics.arrays import Floats
 from app.econometrics.supersmoother import supersmooth
 from app.errors import Invalid
-from app.market.hours import DAY, parse_sessions
+from app.market.hours import DAY, parse_session
 from app.market.smoothers import fourier, spline
 
 Method = Literal["supersmoother", "spline", "fourier", "none"]
@@ -111,10 +111,10 @@ def _stand_in(
 ) -> tuple[tuple[object, ...], int]:
     """The curve whose hours overlap those of `key` most, and the shift to that curve's clock."""
     *group, label = key
-    (wanted,) = parse_sessions([str(label)])
+    wanted = parse_session(str(label))
     best, longest = None, 0
     for other in seen:
-        (session,) = parse_sessions([str(other[-1])])
+        session = parse_session(str(other[-1]))
         for shift in (0, DAY, -DAY) if list(other[:-1]) == group else ():
             start = max(wanted.open + shift, session.open)
             if (overlap := min(wanted.close + shift, session.close) - start) > longest:

@@ -1,6 +1,7 @@
 """Trading hours, as times of day on the exchange's clock."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -42,7 +43,7 @@ class Era:
 def parse_sessions(texts: list[str]) -> tuple[Session, ...]:
     if not 1 <= len(texts) <= 24:
         raise ValueError("give between 1 and 24 sessions")
-    sessions = sorted(_parse_session(text) for text in texts)
+    sessions = sorted(parse_session(text) for text in texts)
     tomorrow = Session(sessions[0].open + DAY, sessions[0].close + DAY)
     for earlier, later in pairwise([*sessions, tomorrow]):
         if later.open < earlier.close:
@@ -51,13 +52,22 @@ def parse_sessions(texts: list[str]) -> tuple[Session, ...]:
     return tuple(sessions)
 
 
-def _parse_session(text: str) -> Session:
+def parse_session(text: str) -> Session:
     match = re.fullmatch(rf"\s*{_CLOCK}\s*[-–]\s*{_CLOCK}\s*", text)
     parts = [int(part or 0) for part in match.groups()] if match else [99] * 6
     start, end = (3600 * h + 60 * m + s for h, m, s in (parts[:3], parts[3:]))
     if start >= DAY or end > DAY:
         raise ValueError(f"{text!r} is no session: write it like 09:00-11:30")
     return Session(start, end if end > start else end + DAY)
+
+
+def current_sessions(newest_first: Iterable[str]) -> list[str]:
+    """Of these labels. Hours that overlap more recent ones belong to an earlier era."""
+    current: list[str] = []
+    for label in newest_first:
+        if not any(parse_session(label).overlaps(parse_session(other)) for other in current):
+            current.append(label)
+    return current
 
 
 def _clock(seconds: int) -> str:

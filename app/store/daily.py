@@ -3,7 +3,7 @@
 import polars as pl
 from sqlalchemy import Connection
 
-from app.store.chunks import list_chunks, load_chunk
+from app.store.chunks import list_chunks, load_chunks
 from app.store.tables.market_data import DAILY
 
 _NUMBERS = ("price", "open", "high", "low", "volume")
@@ -18,7 +18,7 @@ def read_daily(
 ) -> pl.DataFrame:
     """`time` (UTC), `price` (the close), `open`, `high`, `low` and `volume` in [start, end)."""
     stored = list_chunks(connection, instrument_id, start_ns, end_ns, DAILY)
-    years = [pl.DataFrame(schema=_SCHEMA), *(load_chunk(connection, chunk) for chunk in stored)]
+    years = [pl.DataFrame(schema=_SCHEMA), *load_chunks(connection, stored)]
     prices = pl.concat(years, how="diagonal").select(_SCHEMA.names())
     if start_ns is not None:
         prices = prices.filter(pl.col("time").to_physical() >= start_ns)

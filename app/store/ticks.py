@@ -7,7 +7,15 @@ import polars as pl
 from sqlalchemy import Connection, exists, select
 
 from app.market.events import SECOND
-from app.store.chunks import list_chunks, load_chunk, load_chunks, load_ranked, rewrite_chunk
+from app.store.chunks import (
+    Chunk,
+    StoredChunk,
+    list_chunks,
+    load_chunk,
+    load_chunks,
+    load_ranked,
+    rewrite_chunk,
+)
 from app.store.compaction import reduce_shares
 from app.store.tables.market_data import PUBLISHED, TICKS, chunks
 from app.store.uploads import forget_fingerprint
@@ -23,18 +31,37 @@ def scan_ticks(
     They come in one or more blocks, loaded as they are asked for. No second is split between two
     blocks, so each can be merged into events by itself.
     """
+    listed = list_chunks(connection, instrument_id, start_ns, end_ns)
+    yield from _blocks(connection, _no_ticks(connection, instrument_id), listed, start_ns, end_ns)
+
+
+def read_ticks(
+    connection: Connection, instrument_id: str, start_ns: int, end_ns: int | None
+) -> pl.DataFrame:
+    """All that `scan_ticks` gives, at once."""
+    listed = list_chunks(connection, instrument_id, start_ns, end_ns)
     empty = _no_ticks(connection, instrument_id)
+    if any(b.first_ns <= a.last_ns for a, b in pairwise(listed)):
+        return pl.concat(_blocks(connection, empty, listed, start_ns, end_ns), rechunk=True)
+    loaded = zip(load_chunks(connection, listed), listed, strict=True)
+    parts = [empty, *(_cut(ticks, chunk, start_ns, end_ns) for ticks, chunk in loaded)]
+    return pl.concat(parts, how="diagonal").select(empty.columns).rechunk()
+
+
+def _blocks(
+    connection: Connection,
+    empty: pl.DataFrame,
+    listed: list[StoredChunk],
+    start_ns: int | None,
+    end_ns: int | None,
+) -> Iterator[pl.DataFrame]:
     pending = empty.with_columns(rank=pl.lit(0, pl.Int64))
-    for chunk in list_chunks(connection, instrument_id, start_ns, end_ns):
+    for chunk in listed:
         if not pending.is_empty():
             settled = pending["time"].to_physical().search_sorted(chunk.first_ns // SECOND * SECOND)
             yield pending.head(settled).drop("rank")
             pending = pending.slice(settled)
-        ticks = load_ranked(connection, chunk)
-        if start_ns is not None and chunk.first_ns < start_ns:
-            ticks = ticks.filter(_STAMP.ge(start_ns))
-        if end_ns is not None and chunk.last_ns >= end_ns:
-            ticks = ticks.filter(_STAMP.lt(end_ns))
+        ticks = _cut(load_ranked(connection, chunk), chunk, start_ns, end_ns)
         interleaved = not pending.is_empty()
         pending = pl.concat([pending, ticks], how="diagonal")
         if interleaved:
@@ -42,26 +69,22 @@ def scan_ticks(
     yield pending.drop("rank")
 
 
-def read_ticks(
-    connection: Connection, instrument_id: str, start_ns: int, end_ns: int
+def _cut(
+    ticks: pl.DataFrame, chunk: Chunk, start_ns: int | None, end_ns: int | None
 ) -> pl.DataFrame:
-    """All that `scan_ticks` gives, at once."""
-    listed = list_chunks(connection, instrument_id, start_ns, end_ns)
-    if not listed or any(b.first_ns <= a.last_ns for a, b in pairwise(listed)):
-        return pl.concat(scan_ticks(connection, instrument_id, start_ns, end_ns), rechunk=True)
-    empty = _no_ticks(connection, instrument_id)
-    ticks = pl.concat([empty, *load_chunks(connection, listed)], how="diagonal")
-    ticks = ticks.select(empty.columns)
-    if listed[0].first_ns < start_ns or listed[-1].last_ns >= end_ns:
-        ticks = ticks.filter(_STAMP.is_between(start_ns, end_ns, closed="left"))
-    return ticks.rechunk()
+    """The chunk's ticks in [start, end)."""
+    if start_ns is not None and chunk.first_ns < start_ns:
+        ticks = ticks.filter(_STAMP.ge(start_ns))
+    if end_ns is not None and chunk.last_ns >= end_ns:
+        ticks = ticks.filter(_STAMP.lt(end_ns))
+    return ticks
 
 
 def count_ticks(connection: Connection, instrument_id: str, start_ns: int, end_ns: int) -> int:
     return sum(
         chunk.rows
         if start_ns <= chunk.first_ns and chunk.last_ns < end_ns
-        else load_chunk(connection, chunk).filter(_STAMP.ge(start_ns), _STAMP.lt(end_ns)).height
+        else _cut(load_chunk(connection, chunk), chunk, start_ns, end_ns).height
         for chunk in list_chunks(connection, instrument_id, start_ns, end_ns)
     )
 
@@ -73,7 +96,7 @@ def traded_between(connection: Connection, instrument_id: str, start_ns: int, en
         if start_ns <= chunk.first_ns and chunk.last_ns < end_ns:
             rows, volume = rows + chunk.rows, volume + (chunk.volume or 0)
         else:
-            ticks = load_chunk(connection, chunk).filter(_STAMP.ge(start_ns), _STAMP.lt(end_ns))
+            ticks = _cut(load_chunk(connection, chunk), chunk, start_ns, end_ns)
             rows, volume = rows + ticks.height, volume + float(ticks["volume"].sum())
     return volume or float(rows)
 

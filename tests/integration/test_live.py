@@ -192,8 +192,8 @@ def test_a_call_reads_only_the_new_ticks(client, fit, monkeypatch):
     send(client, day(5) + day(6)[:-10])
     get(client, f"{path}/live")
     send(client, day(6)[-10:])
-    read, scan = [], live_module.scan_ticks
-    monkeypatch.setattr(live_module, "scan_ticks", lambda *a: read.extend(scan(*a)) or read)
+    read, real = [], live_module.read_ticks
+    monkeypatch.setattr(live_module, "read_ticks", lambda *a: read.append(real(*a)) or read[-1])
     get(client, f"{path}/live")
     assert 10 < sum(block.height for block in read) < 20
 

@@ -11,7 +11,7 @@ from app.econometrics.arrays import Flags, Floats, Integers
 from app.errors import Invalid
 from app.market.diurnal import Curve
 from app.market.events import SECOND
-from app.market.hours import DAY, Session, parse_sessions
+from app.market.hours import DAY, current_sessions, parse_session
 
 _SPACING = 4.0 * DAY  # keeps the sittings apart on one axis
 
@@ -29,12 +29,12 @@ def coming_sittings(frame: pl.DataFrame, pending: pl.DataFrame) -> list[tuple[st
         ]
     )
     latest = starts.unique("session", keep="last").sort("start", descending=True)
-    opens: dict[str, float] = {}  # from the midnight of the trading day, up to a constant
-    for label, day, clock, start in latest.rows():
-        hours = _hours(label)
-        # Hours that overlap more recent ones belong to an earlier era.
-        if not any(hours.overlaps(_hours(other)) for other in opens):
-            opens[label] = start - clock + hours.open - day.toordinal() * DAY
+    current = current_sessions(latest["session"])
+    opens = {  # from the midnight of the trading day, up to a constant
+        label: start - clock + parse_session(label).open - day.toordinal() * DAY
+        for label, day, clock, start in latest.rows()
+        if label in current
+    }
     days = {day.weekday(): day for day in starts["day"].unique().sort()}
     week = [
         (label, days[weekday].isoformat())
@@ -60,7 +60,7 @@ class Timetable:
         opens: list[float] = []
         closes, axis, factors = [], [], []
         for label, day in sittings:
-            hours = _hours(label)
+            hours = parse_session(label)
             clock = np.union1d(np.arange(hours.open, hours.close + 1.0), [] if opens else [now])
             at = pl.DataFrame({"clock": clock, "session": label, "day": date.fromisoformat(day)})
             try:
@@ -85,7 +85,3 @@ class Timetable:
         closed = clock > self.closes[sitting]
         sitting = (sitting + closed) % len(self.opens)
         return sitting, np.where(closed, self.opens[sitting], clock), closed
-
-
-def _hours(label: str) -> Session:
-    return parse_sessions([label])[0]

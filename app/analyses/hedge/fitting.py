@@ -9,6 +9,7 @@ from app.analyses.estimation import Estimation, by_likelihood
 from app.analyses.hedge.models import Model
 from app.analyses.hedge.sample import RETURNS_A_PARAMETER
 from app.econometrics.arrays import Floats
+from app.econometrics.hedge.cointegration import slope
 from app.econometrics.hedge.likelihood import HedgeLikelihood, Path
 from app.econometrics.hedge.recursion import FORMS
 from app.errors import Invalid
@@ -48,7 +49,7 @@ class Fitted:
 def fit(model: Model, s: Floats, f: Floats) -> Fitted:
     """By maximum likelihood. `s` and `f` are 100·ln of the prices on their common dates."""
     estimated = model.delta == "estimated"
-    delta = float(np.polyfit(f, s, 1)[0]) if estimated else 1.0
+    delta = slope(s, f) if estimated else 1.0
     likelihood = HedgeLikelihood(FORMS[model.form], s, f, delta)
     if likelihood.observations < (needed := RETURNS_A_PARAMETER * len(likelihood.parameters)):
         raise Invalid(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from app.econometrics.arrays import Floats
-from app.market.hours import parse_sessions
+from app.market.hours import current_sessions
 from app.market.tocom_days import is_business_day
 
 LONGEST = 5_000  # steps
@@ -23,11 +23,7 @@ def of_days(days: pl.Series, *, tocom: bool) -> dict[str, Any]:
 
 def of_bars(pairs: pl.DataFrame, scales: pl.DataFrame) -> dict[str, Any]:
     """The scales round the clock, from the bar after the last."""
-    current: list[str] = []
-    for label in pairs["session"].reverse().unique(maintain_order=True):
-        # Hours that overlap more recent ones belong to an earlier era.
-        if not any(_overlap(label, other) for other in current):
-            current.append(label)
+    current = current_sessions(pairs["session"].reverse().unique(maintain_order=True))
     cycle = pl.concat(scales.filter(session=label) for label in sorted(current))
     last = cycle.with_row_index().filter(session=pairs["session"][-1], bar=pairs["bar"][-1])
     coming = np.roll(cycle["scale"].to_numpy(), -1 - last["index"][0])
@@ -46,7 +42,3 @@ def coming_steps(horizon: dict[str, Any], steps: int) -> tuple[Floats, Floats]:
         if is_business_day(day) if horizon["tocom"] else day.weekday() in horizon["weekdays"]:
             open_days.append(day.toordinal())
     return np.log(np.diff(open_days)), scales
-
-
-def _overlap(one: str, other: str) -> bool:
-    return parse_sessions([one])[0].overlaps(parse_sessions([other])[0])

@@ -18,7 +18,7 @@ from app.econometrics.duration.recursion import (
     memory_shape,
     recursion,
 )
-from app.econometrics.inference.likelihood import Parameter
+from app.econometrics.inference.likelihood import Parameter, packed_size
 
 _UNWANTED = np.empty((0, 0))
 
@@ -177,7 +177,7 @@ def run_lanes(
             *(*structure.order, slots, laid, new_rows(memory, purpose.width), sums, psi, jacobian),
         )
 
-    return in_passes(run, thetas[:, :size], purpose.width, 1 + size * (size + 3) // 2)
+    return in_passes(run, thetas[:, :size], purpose.width, packed_size(size))
 
 
 def filter_psi(structure: Structure, data: Observations, theta: Floats) -> Floats:

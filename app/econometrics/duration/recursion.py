@@ -17,6 +17,7 @@ from app.econometrics.arrays import Flags, Floats, Integers
 from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.compiled.lanes import lane, lanes, later, local_rows, log, rows
 from app.econometrics.duration.forms import LINEAR, Form
+from app.econometrics.inference.likelihood import packed_size
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def memory_shape(depth: int, size: int) -> tuple[int, int]:
 @cache
 def recursion(form: Form, purpose: Purpose, plain: bool = False) -> Kernel:
     """`plain` is the same loop for ω, α and β alone: with its sizes known, it runs in registers."""
-    memory_rows, sum_rows = _D + 2 * PLAIN_SIZE, 1 + PLAIN_SIZE * (PLAIN_SIZE + 3) // 2
+    memory_rows, sum_rows = _D + 2 * PLAIN_SIZE, packed_size(PLAIN_SIZE)
     width, derivatives, summed = purpose.width, purpose.derivatives, purpose is not PATH
     state, expectation, news_of = form.link.state, form.link.expectation, form.news
     # Where h is Ψ and only Σψ is wanted, one logarithm serves for the product of several.

@@ -92,6 +92,11 @@ def outer_product(scores: Floats) -> Floats:
     return np.asarray(np.vecdot(scores[:, None], scores) if len(scores) < 8 else scores @ scores.T)
 
 
+def packed_size(size: int) -> int:
+    """The length of a row that `unpacked_slopes` takes."""
+    return 1 + size + size * (size + 1) // 2
+
+
 def unpacked_slopes(sums: Floats, size: int, change_of_units: float) -> Slopes:
     """From rows of the value, the gradient, and the information's lower triangle."""
     information = sums[:, 1 + size + _place_in_triangle(size)]

@@ -7,6 +7,7 @@ import numpy as np
 from app.econometrics.arrays import Flags, Floats
 from app.econometrics.inference.ascent import Summit, climb
 from app.econometrics.inference.likelihood import Likelihood, outer_product
+from app.econometrics.inference.steps import pressed
 
 # The Newton decrement g′(−H)⁻¹g is the squared distance to the optimum in standard errors.
 _CONVERGED = 1e-3
@@ -69,7 +70,7 @@ def _beaten(likelihood: Likelihood, starts: Floats, summit: Summit) -> bool:
 def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
     lower, upper = likelihood.bounds
     for remaining in range(_NEWTON_STEPS, -1, -1):
-        free = ~_pressed(at, lower, upper)
+        free = ~pressed(at.theta, at.gradient, lower, upper)
         axes, identified = _axes(at.information, free)
         around = _surroundings(likelihood, at, axes)
         if around is None:
@@ -115,11 +116,6 @@ def _newton(likelihood: Likelihood, at: Summit) -> Estimate:
     # So close to the top, a last step gains digits and changes no height worth measuring.
     theta = np.clip(at.theta + axes @ step, lower, upper) if decrement < _EXACT else at.theta
     return Estimate(theta, at.value, covariance, None)
-
-
-def _pressed(at: Summit, lower: Floats, upper: Floats) -> Flags:
-    """True for a parameter that the gradient presses against its bound."""
-    return ((at.theta <= lower) & (at.gradient < 0)) | ((at.theta >= upper) & (at.gradient > 0))
 
 
 def _axes(information: Floats, free: Flags) -> tuple[Floats, bool]:

@@ -4,6 +4,10 @@ The first axis of every array runs over the climbers. These are kernels because 
 tiny: NumPy's calls took longer than the pass over the sample between them.
 """
 
+from typing import Any
+
+from numba.extending import register_jitable
+
 from app.econometrics.arrays import Floats, Integers
 from app.econometrics.compiled.kernel import Kernel
 
@@ -11,6 +15,12 @@ GOING, ARRIVED, JOINED, _JOINING = range(4)
 
 _SAME_HILL = 1.0  # squared standard errors between two climbers that need not both go on
 _LEAST_PIVOT = 1e-12  # of a matrix with a unit diagonal
+
+
+@register_jitable
+def pressed(theta: Any, gradient: Any, lower: Any, upper: Any) -> Any:
+    """Whether the gradient presses a parameter against its bound. Of numbers, or of arrays."""
+    return ((theta <= lower) & (gradient < 0)) | ((theta >= upper) & (gradient > 0))
 
 
 def _propose(
@@ -36,9 +46,8 @@ def _propose(
             continue
         for i in range(size):
             slope, bend = gradient[m, i], curvature[m, i, i]
-            at = theta[m, i]
-            pressed = (at <= lower[i] and slope < 0) or (at >= upper[i] and slope > 0)
-            scale[i] = bend**-0.5 if bend > 0 and not pressed else 0.0
+            free = not pressed(theta[m, i], slope, lower[i], upper[i])
+            scale[i] = bend**-0.5 if bend > 0 and free else 0.0
             step[i] = scale[i] * slope
             for j in range(i + 1):
                 scratch[i, j] = curvature[m, i, j] * scale[i] * scale[j]

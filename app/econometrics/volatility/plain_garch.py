@@ -10,10 +10,10 @@ import numpy as np
 from app.econometrics.arrays import Floats
 from app.econometrics.compiled.kernel import Kernel
 from app.econometrics.compiled.lanes import in_passes, lanes, later, local_rows, log, rows
-from app.econometrics.inference.likelihood import Slopes, unpacked_slopes
+from app.econometrics.inference.likelihood import Slopes, packed_size, unpacked_slopes
 
 _WIDTH, _SIZE = 8, 4
-_SUMS = 1 + _SIZE * (_SIZE + 3) // 2
+_SUMS = packed_size(_SIZE)
 _LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
